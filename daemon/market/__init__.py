@@ -1,0 +1,1 @@
+"""A stand-in marketplace, for demos and tests."""

@@ -1,0 +1,1 @@
+"""The daemon's loops: partitions, clock, refit and peers."""

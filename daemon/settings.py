@@ -1,0 +1,160 @@
+"""Every setting. A flag beats the environment, which beats a TOML file."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict
+
+from adasprt.schemas.errors import InputError
+from adasprt.schemas.rules import Rules
+
+
+def _split(value: object) -> object:
+    if isinstance(value, list | tuple):
+        return [str(item).lower() if isinstance(item, bool) else item for item in value]
+    return [item.strip() for item in str(value).split(",")]
+
+
+def _lower(value: object) -> object:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _upper(value: object) -> object:
+    return value.strip().upper() if isinstance(value, str) else value
+
+
+_Names = Annotated[tuple[str, ...], NoDecode, BeforeValidator(_split)]
+_Numbers = Annotated[tuple[float, ...], NoDecode, BeforeValidator(_split)]
+_RULES = Rules()
+
+
+def _setting(default: object, description: str, **bounds: Any) -> Any:
+    return Field(default=default, description=description, **bounds)
+
+
+def _rule(name: str, description: str) -> Any:
+    return _setting(getattr(_RULES, name), description)
+
+
+class Settings(BaseSettings):
+    """The daemon's settings. `rules` holds those that shape its output."""
+
+    model_config = SettingsConfigDict(
+        env_prefix="ADASPRT_",
+        env_ignore_empty=True,
+        coerce_numbers_to_str=True,
+        hide_input_in_errors=True,
+        frozen=True,
+    )
+
+    job: str = _rule("job", "Topic prefix and consumer group: one question with its classes.")
+    classes: _Names = _rule("classes", "The two class names.")
+    cost: float = _rule("cost", "Price of a label divided by the cost of a wrong decision.")
+    error_weights: _Numbers = _rule(
+        "error_weights", "Cost of a wrong decision when the truth is the first class, the second."
+    )
+    min_labels: int = _rule("min_labels", "Labels that every object gets.")
+    max_labels: int = _rule("max_labels", "The most labels bought for an object; 0 for no cap.")
+    routing: Annotated[Literal["assign", "open"], BeforeValidator(_lower)] = _rule(
+        "routing", "assign: each request names its worker. open: anyone may answer."
+    )
+    capacity: int = _rule("capacity", "Open requests that a worker may hold.")
+    slack: float = _rule(
+        "slack", "How much worse than the best busy worker a free one may be, from 0 to 1."
+    )
+    request_timeout: float = _rule("request_timeout", "Seconds until a request expires.")
+    retention: float = _rule("retention", "Seconds for which a decided object is remembered.")
+    max_open_objects: int = _rule("max_open_objects", "New objects past this many are refused.")
+    warmup_objects: int = _rule("warmup_objects", "Objects labelled in full on a fresh start.")
+    warmup_labels: int = _rule("warmup_labels", "The most labels for one warm-up object.")
+    audit_share: float = _rule("audit_share", "Share of objects that measure the workers.")
+    audit_labels: int = _rule("audit_labels", "Labels for each of those objects.")
+    refit_labels: int = _rule("refit_labels", "Refit after this many new labels; sooner at first.")
+    refit_interval: float = _rule("refit_interval", "Refit after this many seconds at the latest.")
+    refit_window: int = _rule("refit_window", "The most recent labels that a refit reads.")
+    model: Path | None = _setting(None, "A model file from `adasprt fit` to start from.")
+    seed: int = _rule("seed", "Seed of the random choices.")
+
+    data_dir: Path = _setting(Path(".adasprt"), "Folder of the embedded log.")
+    partitions: int | None = _setting(
+        None, "Partitions of a new job: 6 on Kafka, 1 on the embedded log.", ge=1, le=1000
+    )
+    kafka_bootstrap_servers: _Names = _setting(
+        (), "Brokers, as host:port. Without them the embedded log is used."
+    )
+    kafka_security_protocol: Annotated[
+        Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"], BeforeValidator(_upper)
+    ] = _setting("PLAINTEXT", "PLAINTEXT, SSL, SASL_PLAINTEXT or SASL_SSL.")
+    kafka_sasl_mechanism: Annotated[
+        Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"], BeforeValidator(_upper)
+    ] = _setting("PLAIN", "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.")
+    kafka_sasl_username: str | None = _setting(None, "SASL user name.")
+    kafka_sasl_password: SecretStr | None = _setting(None, "SASL password.")
+    kafka_ssl_cafile: Path | None = _setting(None, "CA certificates (PEM); else the system's.")
+    kafka_ssl_certfile: Path | None = _setting(None, "Client certificate (PEM).")
+    kafka_ssl_keyfile: Path | None = _setting(None, "The client certificate's key (PEM).")
+    kafka_session_timeout: float = _setting(
+        8.0, "Seconds of silence after which a daemon's partitions move.", ge=1, le=1800
+    )
+
+    http_host: str = _setting("127.0.0.1", "Address to listen on. Beyond loopback needs a token.")
+    http_port: int = _setting(8080, "Port to listen on; 0 picks a free one.", ge=0, le=65535)
+    http_token: SecretStr | None = _setting(None, "Bearer token for all routes but the probes.")
+
+    fixed_overlap: float = _setting(
+        5.0, "Labels an object that you would buy otherwise; savings are shown against it.", gt=0
+    )
+    log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(_lower)] = (
+        _setting("info", "debug, info, warning or error.")
+    )
+    log_format: Annotated[Literal["auto", "json", "text"], BeforeValidator(_lower)] = _setting(
+        "auto", "json, text, or auto: text on a terminal and JSON elsewhere."
+    )
+
+    @property
+    def rules(self) -> Rules:
+        """The settings that shape requests and decisions."""
+        return Rules(**{name: getattr(self, name) for name in Rules.__struct_fields__})
+
+
+def load_settings(
+    flags: Mapping[str, object] | None = None, config: Path | None = None
+) -> Settings:
+    """Merge and check the three sources. `model_fields_set` tells which settings were given."""
+    values = _read_config(config) if config else {}
+    values |= EnvSettingsSource(Settings)()
+    values |= {name: value for name, value in (flags or {}).items() if value is not None}
+    try:
+        settings = Settings(**values)
+    except ValidationError as error:
+        first = error.errors()[0]
+        name = str(first["loc"][0])
+        secret = name in ("http_token", "kafka_sasl_password")
+        given = "" if secret else f", got {values.get(name)!r}"
+        raise InputError(f"{name}: {first['msg'].lower()}{given}") from None
+    if not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9._-]{0,199}", settings.job):
+        raise InputError(
+            f"job: use up to 200 letters, digits, '.', '_' and '-', got {settings.job!r}"
+        )
+    _ = settings.rules  # Building them checks them.
+    return settings
+
+
+def _read_config(path: Path) -> dict[str, Any]:
+    try:
+        table = tomllib.loads(path.read_text())
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    values = {name.strip().lower().replace("-", "_"): value for name, value in table.items()}
+    if len(values) < len(table):
+        raise InputError(f"{path}: a setting is given twice, in different spellings")
+    for name in values.keys() - Settings.model_fields.keys():
+        close = difflib.get_close_matches(name, Settings.model_fields, n=1)
+        hint = f"did you mean {close[0]}?" if close else "settings stand at the top level"
+        raise InputError(f"{path}: there is no setting {name!r}; {hint}")
+    return values

@@ -1,0 +1,1 @@
+"""What to do, with no I/O, clock or asyncio."""

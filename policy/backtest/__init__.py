@@ -1,0 +1,1 @@
+"""What each policy would have spent and decided on labels already bought."""

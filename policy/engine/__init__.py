@@ -1,0 +1,1 @@
+"""The state machine that turns events into requests and decisions."""

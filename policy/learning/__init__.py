@@ -1,0 +1,1 @@
+"""Learning worker quality and the class prior from labels."""

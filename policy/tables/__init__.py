@@ -1,0 +1,1 @@
+"""The dynamic program: value tables and stopping boundaries."""

@@ -1,0 +1,73 @@
+"""The settings that shape requests and decisions, and so are part of a recorded log."""
+
+from typing import Literal
+
+import msgspec
+
+from adasprt.schemas import limits
+from adasprt.schemas.classes import Classes
+from adasprt.schemas.errors import InputError
+
+_CENTURY = 100 * 365 * 86400
+
+
+class Rules(msgspec.Struct, frozen=True, kw_only=True):
+    """How a job buys labels. docs/settings.md explains each field."""
+
+    job: str = "adasprt"
+    classes: tuple[str, ...] = ("0", "1")
+    cost: float = 2**-6
+    error_weights: tuple[float, ...] = (1.0, 1.0)
+    min_labels: int = 1
+    max_labels: int = 10
+    routing: Literal["assign", "open"] = "assign"
+    capacity: int = 10
+    slack: float = 0.35
+    request_timeout: float = 900
+    retention: float = 604800
+    max_open_objects: int = 2_000_000
+    warmup_objects: int = 18
+    warmup_labels: int = 40
+    audit_share: float = 0.05
+    audit_labels: int = 5
+    refit_labels: int = 2000
+    refit_interval: float = 60
+    refit_window: int = 200_000
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        Classes(self.classes)
+        most = limits.WORKERS_PER_OPEN_OBJECT
+        for name, low, high in (
+            ("cost", 1e-9, 1e6),
+            ("min_labels", 0, most),
+            ("max_labels", 0, most),
+            ("capacity", 1, 10**9),
+            ("slack", 0, 1),
+            ("request_timeout", 0.001, _CENTURY),
+            ("retention", 0.001, _CENTURY),
+            ("max_open_objects", 1, 10**12),
+            ("warmup_objects", 0, 10**9),
+            ("warmup_labels", 1, most),
+            ("audit_share", 0, 1),
+            ("audit_labels", 1, most),
+            ("refit_labels", 1, 10**12),
+            ("refit_interval", 0.001, _CENTURY),
+            ("refit_window", 100, 10**8),
+            ("seed", -(2**63), 2**63 - 1),
+        ):
+            value = getattr(self, name)
+            if not low <= value <= high:
+                raise InputError(f"{name}: must be between {low:g} and {high:g}, got {value}")
+        if 0 < self.max_labels < self.min_labels:
+            raise InputError(
+                f"min_labels: {self.min_labels} is more than max_labels ({self.max_labels})"
+            )
+        weights = self.error_weights
+        if len(weights) != len(self.classes) or not all(1e-6 <= w <= 1e6 for w in weights):
+            raise InputError(
+                "error_weights: needs one number between 1e-06 and 1e+06 for each class, "
+                f"got {list(weights)}"
+            )
+        if self.routing not in ("assign", "open"):
+            raise InputError(f"routing: must be assign or open, got {self.routing!r}")

@@ -1,0 +1,1 @@
+"""What adasprt stores. Every record names the version of its format."""

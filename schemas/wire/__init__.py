@@ -1,0 +1,1 @@
+"""The JSON that programs exchange with adasprt."""

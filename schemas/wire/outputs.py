@@ -1,0 +1,69 @@
+"""Events out: what adasprt tells a marketplace."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+Time = Annotated[str, Meta(extra_json_schema={"format": "date-time"})]
+DecisionReason = Literal["boundary", "max_labels", "exhausted", "verified"]
+WithdrawalReason = Literal["expired", "decided", "cancelled", "worker_inactive", "not_eligible"]
+
+
+class _Output(Struct, frozen=True, omit_defaults=True, gc=False, tag_field="type"):
+    pass
+
+
+class LabelRequested(_Output, frozen=True, tag="label.requested"):
+    """Buy one label: from `worker`, or under open routing from anyone not in `exclude`."""
+
+    object: str
+    request: str
+    worker: str | None
+    expires_at: Time
+    model: int
+    exclude: list[str] | None = None
+
+
+class LabelWithdrawn(_Output, frozen=True, tag="label.withdrawn"):
+    """The request is no longer wanted. Its label still counts if it comes."""
+
+    object: str
+    request: str
+    worker: str | None
+    reason: WithdrawalReason
+
+
+class Answer(Struct, frozen=True, gc=False):
+    """One worker's label."""
+
+    worker: str
+    label: str
+
+
+class ObjectDecided(_Output, frozen=True, tag="object.decided"):
+    """The object's label, with the probability that it is right."""
+
+    object: str
+    label: str
+    confidence: float
+    reason: DecisionReason
+    labels: list[Answer]
+    model: int
+
+
+class EventRejected(_Output, frozen=True, tag="event.rejected"):
+    """An event that could not be used, and where it stood.
+
+    `event` holds its first bytes, as text or, where they are not UTF-8, in base64. `size` is the
+    length of the whole. In a replay, `offset` is the line number.
+    """
+
+    reason: str
+    partition: int
+    offset: int
+    event: str
+    encoding: Literal["utf-8", "base64"]
+    size: int
+
+
+Output = LabelRequested | LabelWithdrawn | ObjectDecided | EventRejected
