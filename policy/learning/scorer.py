@@ -1,0 +1,34 @@
+"""A model in the form that the engine reads."""
+
+from math import exp
+
+import numpy as np
+
+from adasprt.policy.learning.em import RIGHT, WRONG, answer_weights, logit
+from adasprt.schemas.stored.model import Model
+
+
+class Scorer:
+    """What each answer is worth under one model, or before any. It never changes."""
+
+    def __init__(self, model: Model | None) -> None:
+        workers = model.workers if model else ()
+        self.model = model
+        self.version = model.version if model else 0
+        self.labels = model.labels if model else 0
+        self.prior_log_odds = logit(model.prior[1]) if model else 0.0
+        weights = answer_weights(
+            np.array([w.specificity for w in workers]), np.array([w.sensitivity for w in workers])
+        )
+        #: The log-likelihood ratio of a worker's answer 0, and of their answer 1.
+        self.weights: dict[str, tuple[float, float]] = {
+            w.worker: (first, second)
+            for w, (first, second) in zip(workers, weights.tolist(), strict=True)
+        }
+        unmeasured = logit(RIGHT / (RIGHT + WRONG))
+        self.default_weights = (-unmeasured, unmeasured)
+        self.counts = {w.worker: w.labels for w in workers}
+
+    def confidence(self, log_odds: float, n: int) -> float:
+        """The probability that the side to which `log_odds` leans after `n` labels is right."""
+        return 1 / (1 + exp(-abs(log_odds)))
