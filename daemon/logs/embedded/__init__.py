@@ -1,0 +1,1 @@
+"""The log in one SQLite file, for one machine with no broker."""
