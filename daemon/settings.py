@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict
 
 from adasprt.schemas.errors import InputError
+from adasprt.schemas.files.text import read_text
 from adasprt.schemas.rules import Rules
 
 
@@ -146,9 +147,10 @@ def load_settings(
 
 
 def _read_config(path: Path) -> dict[str, Any]:
+    text = read_text(path)
     try:
-        table = tomllib.loads(path.read_text())
-    except tomllib.TOMLDecodeError as error:
+        table = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     values = {name.strip().lower().replace("-", "_"): value for name, value in table.items()}
     if len(values) < len(table):
