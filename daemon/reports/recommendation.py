@@ -1,0 +1,110 @@
+"""A backtest's advice in words, for the terminal and the report alike."""
+
+from typing import NamedTuple
+
+from adasprt.policy.backtest import policies
+from adasprt.policy.backtest.advice import MARGIN, Advice, Gap, gap
+from adasprt.policy.backtest.run import Backtest
+from adasprt.policy.backtest.scoring import Result
+
+#: A saving under this share of the labels is not worth a change.
+_WORTHWHILE = 0.03
+
+
+class Recommendation(NamedTuple):
+    """One sentence to act on, and those that support and qualify it."""
+
+    headline: str
+    details: list[str]
+
+
+def measure(backtest: Backtest) -> str:
+    """What the backtest's `accuracy` is."""
+    return "accuracy" if backtest.has_truth else "agreement"
+
+
+def shown_cost(cost: float) -> str:
+    """A cost as it can be typed back."""
+    return f"{cost:.12g}"
+
+
+def saving(result: Result, advice: Advice) -> float:
+    """The share of the file's labels that `result` does not buy."""
+    return float(1 - result.labels.mean() / advice.baseline.labels.mean())
+
+
+def recommend(backtest: Backtest, advice: Advice) -> Recommendation:
+    """Put the advice into words."""
+    choice, baseline = advice.choice, advice.baseline
+    difference = gap(choice, baseline)
+    details = [
+        f"{_described(choice, backtest)}, against {_labels(baseline)} and "
+        f"{baseline.accuracy.mean():.1%} for {baseline.policy.name}: {_points(difference)}.",
+        *_comparison(backtest, advice),
+    ]
+    if not backtest.has_truth:
+        details.append(
+            "There are no true labels, so this is agreement with a fit to all labels. That fit "
+            "makes mistakes too, and agreeing with it favours buying everything. Give --truth "
+            "for accuracy."
+        )
+    elif advice.equal and difference.low < -2 * MARGIN:
+        details.append(
+            f"With {backtest.scored:,} scored objects, a loss of {-100 * difference.low:.1f} "
+            "points cannot be ruled out. More true labels would narrow that."
+        )
+    return Recommendation(_headline(backtest, advice, difference), details)
+
+
+def _headline(backtest: Backtest, advice: Advice, difference: Gap) -> str:
+    saved = saving(advice.choice, advice)
+    if saved < _WORTHWHILE:
+        return f"No policy tried saves labels here without losing {measure(backtest)}."
+    if not backtest.has_truth:
+        level = f"at {advice.choice.accuracy.mean():.1%} agreement with a fit to all labels"
+    elif not advice.equal:
+        level = f"but {-100 * difference.mean:.1f} points less accurate than with all labels"
+    elif difference.low > 0:
+        level = "at better accuracy than with all labels"
+    else:
+        level = "at equal accuracy (at most 1 point lower)" if difference.mean < 0 else _EQUAL
+    outcome = f"{saved:.0%} fewer labels, {level}."
+    if advice.simple_wins:
+        return f"A simple rule does as well here. Use {advice.choice.policy.name}: {outcome}"
+    return f"Set cost to {shown_cost(advice.choice.cost)}: {outcome}"
+
+
+_EQUAL = "at equal accuracy"
+
+
+def _comparison(backtest: Backtest, advice: Advice) -> list[str]:
+    """How the kind of policy that was not chosen fared."""
+    if advice.simple is None:
+        tried = any(result.policy.family in policies.SIMPLE for result in backtest.results)
+        return [f"No simple rule tried reaches that {measure(backtest)}."] if tried else []
+    if advice.simple_wins:
+        difference = _points(gap(advice.ada_sprt, advice.simple))
+        return [f"{_described(advice.ada_sprt, backtest)}: {difference} against that rule."]
+    difference = _points(gap(advice.simple, advice.ada_sprt))
+    return [
+        f"Of the simple rules that reach that {measure(backtest)}, the cheapest is "
+        f"{advice.simple.policy.name}, with {_labels(advice.simple)} and "
+        f"{advice.simple.accuracy.mean():.1%}: {difference} against ada-sprt."
+    ]
+
+
+def _described(result: Result, backtest: Backtest) -> str:
+    at = f" at cost {shown_cost(result.cost)}" if result.policy.reads_cost else ""
+    return (
+        f"{result.policy.name}{at} buys {_labels(result)} for "
+        f"{result.accuracy.mean():.1%} {measure(backtest)}"
+    )
+
+
+def _labels(result: Result) -> str:
+    return f"{result.labels.mean():,.0f} labels"
+
+
+def _points(difference: Gap) -> str:
+    mean, low, high = (f"{100 * value:+z.1f}" for value in difference)
+    return f"{mean} points (95% interval {low} to {high})"

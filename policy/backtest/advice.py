@@ -1,0 +1,94 @@
+"""Which policy and cost a backtest speaks for."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from adasprt.policy.backtest.policies import ADA_SPRT, SIMPLE
+from adasprt.policy.backtest.scoring import Result, spread
+
+#: Accuracy this close to the baseline's counts as equal.
+MARGIN = 0.01
+#: A simple rule may buy this many times Ada-SPRT's labels and still do as well.
+_LABEL_SLACK = 1.05
+
+
+class Gap(NamedTuple):
+    """A difference in accuracy, with its 95% interval."""
+
+    mean: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Advice:
+    """The cheapest Ada-SPRT setting and simple rule that reach one level of accuracy."""
+
+    #: The most accurate way to use every label.
+    baseline: Result
+    ada_sprt: Result
+    #: None if no simple rule reaches the level, or none was run.
+    simple: Result | None
+    #: Whether the level is the baseline's accuracy less `MARGIN`. If neither kind of policy
+    #: reaches that, it is the best accuracy of either, less half of `MARGIN`.
+    equal: bool
+    #: Whether the advice is to use `simple`.
+    simple_wins: bool
+
+    @property
+    def choice(self) -> Result:
+        return self.simple if self.simple and self.simple_wins else self.ada_sprt
+
+
+def advise(results: list[Result], file_labels: int) -> Advice | None:
+    """None unless the results have Ada-SPRT and a policy that bought all `file_labels`."""
+    ours = [result for result in results if result.policy.family == ADA_SPRT]
+    complete = [result for result in results if result.labels.min() == file_labels]
+    if not ours or not complete:
+        return None
+    baseline = max(complete, key=_accuracy)
+    simple = [result for result in results if result.policy.family in SIMPLE]
+    thrifty = ours + [result for result in simple if result.labels.min() < file_labels]
+
+    level = _accuracy(baseline) - MARGIN
+    best = max(map(_accuracy, thrifty))
+    equal = best >= level
+    if not equal:
+        level = best - MARGIN / 2
+    rule = _cheapest(simple, level)
+    setting = _cheapest(ours, level)
+    if setting is None:
+        return Advice(baseline, max(ours, key=_accuracy), rule, equal, simple_wins=True)
+    simple_wins = (
+        rule is not None
+        and rule.labels.mean() <= _LABEL_SLACK * setting.labels.mean()
+        and gap(setting, rule).low <= 0
+    )
+    return Advice(baseline, setting, rule, equal, bool(simple_wins))
+
+
+def gap(first: Result, second: Result) -> Gap:
+    """How much more accurate `first` is, paired by object and by ordering.
+
+    The interval allows for both: the scored objects are a sample, and so are the orderings. It
+    is never narrower than one object's worth, which matters where the two agree throughout.
+    """
+    by_object = first.right - second.right
+    by_object = by_object[~np.isnan(by_object)]
+    by_ordering = first.accuracy - second.accuracy
+    variance = sum(spread(values) ** 2 / len(values) for values in (by_object, by_ordering))
+    mean = float(by_ordering.mean())
+    reach = max(1.96 * math.sqrt(variance), 1 / len(by_object))
+    return Gap(mean, max(mean - reach, -1), min(mean + reach, 1))
+
+
+def _accuracy(result: Result) -> float:
+    return float(result.accuracy.mean())
+
+
+def _cheapest(results: list[Result], level: float) -> Result | None:
+    reaching = [result for result in results if _accuracy(result) >= level]
+    return min(reaching, key=lambda r: (r.labels.mean(), -_accuracy(r)), default=None)
