@@ -10,7 +10,7 @@ class Buffer:
 
     def __init__(self, positions: Mapping[int, int]) -> None:
         #: The offset after all that has been fetched, gaps included.
-        self.fetched = dict(positions)
+        self._fetched = dict(positions)
         self._waiting: dict[int, Sequence[Record]] = {}
 
     def __bool__(self) -> bool:
@@ -19,15 +19,17 @@ class Buffer:
     @property
     def positions(self) -> dict[int, int]:
         """The offset before which `take` has returned everything."""
-        return self.fetched | {p: records[0].offset for p, records in self._waiting.items()}
+        return self._fetched | {p: records[0].offset for p, records in self._waiting.items()}
 
     def drained(self) -> dict[int, int]:
         """The partitions that need fetching, and from where."""
-        return {p: offset for p, offset in self.fetched.items() if p not in self._waiting}
+        return {p: offset for p, offset in self._fetched.items() if p not in self._waiting}
 
     def put(self, partition: int, records: Sequence[Record], stop: int) -> None:
         """Hold all the records of a drained partition up to the offset `stop`."""
-        self.fetched[partition] = stop
+        if stop != self._fetched[partition]:
+            del self._fetched[partition]  # It goes to the back of the line for fetching.
+            self._fetched[partition] = stop
         if records:
             self._waiting[partition] = records
 

@@ -13,6 +13,7 @@ from adasprt.daemon.logs.embedded.lock import Lock, read_note
 from adasprt.daemon.logs.embedded.rows import Span, Stream
 from adasprt.daemon.logs.embedded.store import Store
 from adasprt.daemon.logs.embedded.worker import Worker
+from adasprt.daemon.logs.grouping import GroupCommit
 from adasprt.daemon.logs.port import (
     UNPARTITIONED,
     BrokenLogError,
@@ -47,8 +48,7 @@ class EmbeddedLog(Log):
         self._writing = Worker(path, writing=True)
         self._spans: Mapping[Stream, Span] = {}
         self._moved = asyncio.Event()
-        self._queue: list[tuple[Sequence[Write], asyncio.Future[None]]] = []
-        self._flusher: asyncio.Task[None] | None = None
+        self._commits = GroupCommit(self._store)
         self._writers: dict[str, Writer] = {}
 
     @classmethod
@@ -83,27 +83,10 @@ class EmbeddedLog(Log):
             self._lock.note(_written(self._spans))
 
     async def append(self, writes: Sequence[Write]) -> None:
-        done = asyncio.get_running_loop().create_future()
-        self._queue.append((writes, done))
-        self._flusher = self._flusher or asyncio.create_task(self._flush())
-        await done
+        await self._commits.submit(writes)
 
-    async def _flush(self) -> None:
-        """Commit what is queued in one transaction, again and again until nothing is."""
-        while self._queue:
-            group, self._queue = self._queue, []
-            writes = [write for writes, _ in group for write in writes if write.records]
-            failure = None
-            try:
-                await self._change(partial(Store.write, writes=writes))
-            except Exception as error:
-                failure = error
-            for done in (done for _, done in group if not done.cancelled()):
-                if failure:
-                    done.set_exception(failure)
-                else:
-                    done.set_result(None)
-        self._flusher = None
+    async def _store(self, writes: Sequence[Write]) -> None:
+        await self._change(partial(Store.write, writes=writes))
 
     async def _change(self, change: Callable[[Store], Mapping[Stream, Span]]) -> None:
         if not self._lock:
@@ -168,8 +151,7 @@ class EmbeddedLog(Log):
         return _SoleMember(self.partitions)
 
     async def close(self) -> None:
-        if self._flusher:
-            await asyncio.wait([self._flusher])
+        await self._commits.idle()
         await self._reading.close()
         await self._writing.close()
         if self._lock:

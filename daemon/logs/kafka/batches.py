@@ -1,0 +1,47 @@
+"""Picking the committed records out of a fetched run of record batches.
+
+aiokafka's consumer does this too, but it raises for ever on a transaction marker that compaction
+has emptied, which any compacted topic holds a day after a crash.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+from aiokafka.errors import CorruptRecordException
+from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
+from aiokafka.record.memory_records import MemoryRecords
+
+from adasprt.daemon.logs.port import Record
+
+
+def committed_records(
+    data: bytes, aborted: Iterable[tuple[int, int]], offset: int
+) -> tuple[list[Record], int]:
+    """The committed records from `offset` on, and the offset after the last whole batch.
+
+    `aborted` is the broker's list of aborted transactions, each as its producer and first offset.
+    A producer's batches are skipped from there to its next abort marker.
+    """
+    upcoming = sorted(aborted, key=lambda transaction: transaction[1], reverse=True)
+    aborting = set()
+    records: list[Record] = []
+    batches = MemoryRecords(data)
+    while batches.has_next():
+        batch = batches.next_batch()
+        if not batch.validate_crc():
+            raise CorruptRecordException(f"the batch at offset {offset} fails its checksum")
+        while upcoming and upcoming[-1][1] < batch.next_offset:
+            aborting.add(upcoming.pop()[0])
+        if batch.is_control_batch:
+            if _is_abort_marker(batch):
+                aborting.discard(batch.producer_id)
+        elif not (batch.is_transactional and batch.producer_id in aborting):
+            # Only the first batch can begin before the offset.
+            records += batch if records else [r for r in batch if r.offset >= offset]
+        offset = max(offset, batch.next_offset)
+    return records, offset
+
+
+def _is_abort_marker(batch: Any) -> bool:
+    """An emptied marker is none: its transaction's records were removed before it was."""
+    return any(ControlRecord.parse(record.key) == ABORT_MARKER for record in batch)
