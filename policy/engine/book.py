@@ -1,0 +1,196 @@
+"""A partition's objects, and the acts that change them and produce output."""
+
+import math
+
+import msgspec
+
+from adasprt.policy.engine.calendar import Deadlines, Memory
+from adasprt.policy.engine.chooser import Chooser
+from adasprt.policy.engine.exploration import Exploration
+from adasprt.policy.engine.roster import Roster, Worker
+from adasprt.policy.engine.waiting import WaitingRoom
+from adasprt.policy.learning.scorer import Scorer
+from adasprt.schemas import limits
+from adasprt.schemas.rules import Rules
+from adasprt.schemas.stored.evidence import Evidence
+from adasprt.schemas.stored.state import ClosedObject, OpenObject, Outcome, Totals, encode
+from adasprt.schemas.wire.outputs import (
+    Answer,
+    DecisionReason,
+    LabelRequested,
+    LabelWithdrawn,
+    ObjectDecided,
+    Output,
+    WithdrawalReason,
+)
+from adasprt.schemas.wire.times import format_seconds
+
+_decode_closed = msgspec.msgpack.Decoder(ClosedObject).decode
+
+
+class Book:
+    """All that an engine knows. `Engine` says what happens when; this class does it."""
+
+    def __init__(self, rules: Rules, partition: int, partitions: int, scorer: Scorer) -> None:
+        self.rules = rules
+        self.roster = Roster(rules, partition, partitions, scorer)
+        self.exploration = Exploration(rules, partitions, scorer)
+        self.chooser = Chooser(rules, self.roster, self.exploration, scorer)
+        self.waiting = WaitingRoom()
+        self.deadlines = Deadlines()
+        self.memory = Memory(rules.retention)
+        self.open: dict[str, OpenObject] = {}
+        self.totals = Totals()
+        self.outputs: list[Output] = []
+        self.evidence = Evidence()
+        #: Objects to store: open, closed (as bytes), or forgotten (None).
+        self.changed: dict[str, OpenObject | bytes | None] = {}
+        self.request_prefix = f"{rules.job}-{partition}-"
+        #: The log-odds above which the second class is the cheaper decision.
+        self.threshold = math.log(rules.error_weights[0] / rules.error_weights[1])
+        self.set_time(0)
+
+    def set_time(self, now: int) -> None:
+        """Stamp what follows with `now`, in milliseconds. Times are rounded up to seconds."""
+        self.now = now
+        self.second = -(-now // 1000)
+        self._expires = math.ceil(now / 1000 + self.rules.request_timeout)
+        self._expires_at = format_seconds(self._expires)
+
+    def start_clock(self, now: int) -> None:
+        """Count what was requested or closed before any time was known as done at `now`."""
+        self.set_time(now)
+        self.memory.postpone(self.second)
+        for object in self.open.values():
+            if object.request:
+                self.deadlines.remove(object)
+                object.expires = self._expires
+                self.deadlines.add(object)
+
+    def request(self, object: OpenObject, worker: Worker | None) -> None:
+        """Ask a free worker, or under open routing anyone."""
+        totals = self.totals
+        totals.requests = object.request = totals.requests + 1
+        object.expires = self._expires
+        exclude = None
+        if worker is None:
+            exclude = [*object.labels, *(id for id in object.passed if id not in object.labels)]
+        else:
+            object.asked = worker.id
+            self.roster.assign(worker, object)
+        self.deadlines.add(object)
+        self.changed[object.id] = object
+        self.outputs.append(
+            LabelRequested(
+                object.id,
+                f"{self.request_prefix}{object.request}",
+                object.asked,
+                self._expires_at,
+                self.chooser.scorer.version,
+                exclude,
+            )
+        )
+
+    def close_request(self, object: OpenObject) -> None:
+        """End the open request, which was answered, declined or withdrawn."""
+        self.deadlines.remove(object)
+        if object.asked is not None:
+            self.roster.release(self.roster.workers[object.asked], object)
+        object.request, object.asked, object.expires = 0, None, 0
+        self.changed[object.id] = object
+
+    def withdraw(self, object: OpenObject, reason: WithdrawalReason) -> None:
+        """Take the open request back. Its worker is not asked about this object again."""
+        request = f"{self.request_prefix}{object.request}"
+        self.outputs.append(LabelWithdrawn(object.id, request, object.asked, reason))
+        if object.asked is not None:
+            object.passed += (object.asked,)
+        self.close_request(object)
+
+    def decide(self, object: OpenObject, reason: DecisionReason, truth: int | None = None) -> None:
+        """Close an object with its true label, or else the label that risks least."""
+        if object.request:
+            self.withdraw(object, "decided")
+        if truth is None:
+            # Rounded, so that a tie does not depend on the order of the sum.
+            log_odds = round(self.chooser.log_odds(object), 9)
+            label = int(log_odds > self.threshold)
+            confidence = self.chooser.scorer.confidence(log_odds, len(object.labels))
+            confidence = round(confidence if label == (log_odds > 0) else 1 - confidence, 6)
+        else:
+            label, confidence = truth, 1.0
+        self.totals.decided_labels += len(object.labels)
+        self._publish(object.id, self._close(object, reason, label, confidence, truth), reason)
+
+    def cancel(self, object: OpenObject) -> None:
+        """Close an object without a decision."""
+        if object.request:
+            self.withdraw(object, "cancelled")
+        self._close(object, "cancelled", None, 0.0, None)
+
+    def correct(self, id: str, closed: ClosedObject, truth: int) -> None:
+        """Record a closed object's true label, and publish it if the decision was another."""
+        closed.truth = truth
+        if closed.label is not None and closed.label != truth:
+            closed.outcome, closed.label, closed.confidence = "verified", truth, 1.0
+            self.totals.corrections += 1
+            self._publish(id, closed, "verified")
+        self.rewrite(id, closed)
+
+    def recall(self, id: str) -> ClosedObject | None:
+        """A closed object, if it is remembered."""
+        record = self.memory.records.get(id)
+        return None if record is None else _decode_closed(record)
+
+    def rewrite(self, id: str, closed: ClosedObject) -> None:
+        """Store a change to a remembered object."""
+        self.memory.records[id] = self.changed[id] = encode(closed)
+
+    def weights(self, object: OpenObject) -> list[int]:
+        """The prior's log-odds and each label's weight, in thousandths."""
+        scorer = self.chooser.scorer
+        known, unmeasured = scorer.weights, scorer.default_weights
+        weights = [int(1000 * self.chooser.prior(object))]
+        for worker, label in object.labels.items():
+            weights.append(int(1000 * known.get(worker, unmeasured)[label]))
+        return weights
+
+    def _close(
+        self,
+        object: OpenObject,
+        outcome: Outcome,
+        label: int | None,
+        confidence: float,
+        truth: int | None,
+    ) -> ClosedObject:
+        closed = ClosedObject(
+            self.second,
+            outcome,
+            label,
+            confidence,
+            self.chooser.scorer.version,
+            object.labels,
+            self.weights(object),
+            truth,
+        )
+        del self.open[object.id]
+        record = self.changed[object.id] = encode(closed)
+        self.memory.add(object.id, record, self.second)
+        outcomes = self.totals.outcomes
+        outcomes[outcome] = outcomes.get(outcome, 0) + 1
+        return closed
+
+    def _publish(self, id: str, closed: ClosedObject, reason: DecisionReason) -> None:
+        names = self.rules.classes
+        answers = [Answer(worker, names[label]) for worker, label in closed.labels.items()]
+        del answers[limits.WORKERS_PER_OPEN_OBJECT :]
+        self.outputs.append(
+            ObjectDecided(
+                id,
+                names[closed.label or 0],
+                closed.confidence,
+                reason,
+                answers,
+                self.chooser.scorer.version,
+            )
+        )

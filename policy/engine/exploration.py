@@ -1,0 +1,110 @@
+"""Labels bought to learn about the workers: warm-up, audits, and a slow start.
+
+The policy chooses its own training data, and left alone it would stop measuring anyone but its
+favourites. Every choice here comes from the seed and the object's id.
+"""
+
+import math
+import zlib
+from collections.abc import Sequence
+
+from adasprt.policy.engine.roster import Worker
+from adasprt.policy.learning.scorer import Scorer
+from adasprt.schemas.rules import Rules
+from adasprt.schemas.stored.state import OpenObject, Purpose
+
+#: A model of fewer labels is young, and the number of objects under way grows with it.
+MATURE_LABELS = 5000
+#: A young model carries one object under way for this many labels that it has seen.
+_LABELS_PER_OBJECT = 5
+_FEWEST_UNDER_WAY = 10
+#: Milliseconds after which labels that no fit has covered stop holding new objects back.
+_REFIT_PATIENCE = 30_000
+
+_MASK = (1 << 64) - 1
+
+
+def _mix(value: int) -> int:
+    """SplitMix64's finaliser."""
+    value = (value ^ value >> 30) * 0xBF58476D1CE4E5B9 & _MASK
+    value = (value ^ value >> 27) * 0x94D049BB133111EB & _MASK
+    return value ^ value >> 31
+
+
+class Exploration:
+    """One partition's share of the learning."""
+
+    def __init__(self, rules: Rules, partitions: int, scorer: Scorer) -> None:
+        self._rules = rules
+        self._partitions = partitions
+        self._seed = _mix(rules.seed + 0x9E3779B97F4A7C15 & _MASK)
+        self._audit_below = int(rules.audit_share * 2**64)
+        cap = rules.max_labels or max(Rules().max_labels, rules.min_labels)
+        #: The labels that an object gets whatever the tables say, by its purpose.
+        self.quota = {
+            Purpose.UNASSIGNED: rules.min_labels,
+            Purpose.ORDINARY: rules.min_labels,
+            Purpose.WARM_UP: max(rules.min_labels, min(rules.warmup_labels, cap)),
+            Purpose.AUDIT: max(rules.min_labels, rules.audit_labels),
+        }
+        self.warmed_up = 0
+        self.rescore(scorer)
+
+    def rescore(self, scorer: Scorer) -> None:
+        """Take a new model into account."""
+        rules, partitions = self._rules, self._partitions
+        self._counts = scorer.counts
+        cold = scorer.labels < rules.warmup_objects * self.quota[Purpose.WARM_UP]
+        self._warm_up_share = math.ceil(rules.warmup_objects / partitions) if cold else 0
+        self.young = scorer.labels < MATURE_LABELS
+        allowed = max(rules.warmup_objects, _FEWEST_UNDER_WAY, scorer.labels // _LABELS_PER_OBJECT)
+        self._allowed = math.ceil(allowed / partitions)
+        self._unfitted = 0
+        #: When, in milliseconds, to stop waiting for the next fit.
+        self.patience_ends = math.inf
+
+    def note_label(self, now: int) -> None:
+        """Count a label that the young model has not seen."""
+        if not self._unfitted:
+            self.patience_ends = now + _REFIT_PATIENCE
+        self._unfitted += 1
+
+    def lose_patience(self) -> None:
+        """Go on without the next fit, which may have failed."""
+        self._unfitted, self.patience_ends = 0, math.inf
+
+    def has_room(self, under_way: int) -> bool:
+        """Whether a young model can take on another object."""
+        return under_way + self._unfitted // _LABELS_PER_OBJECT < self._allowed
+
+    def purpose(self, object: OpenObject) -> Purpose:
+        """What an object is for, chosen once, when someone can first be asked about it."""
+        if self.warmed_up < self._warm_up_share:
+            self.warmed_up += 1
+            return Purpose.WARM_UP
+        return Purpose.AUDIT if self._luck(object, 0) < self._audit_below else Purpose.ORDINARY
+
+    def draws_at_random(self, object: OpenObject) -> bool:
+        """Whether the next forced label comes from a random worker.
+
+        An audit's first label comes from the usual choice. So favourites are measured against
+        others too, though they are seldom free.
+        """
+        purpose = object.purpose
+        return purpose is Purpose.WARM_UP or (purpose is Purpose.AUDIT and bool(object.labels))
+
+    def draw(self, object: OpenObject, workers: Sequence[Worker]) -> Worker | None:
+        """A free worker whom the object has not asked: the less measured of two drawn at random."""
+        labels, passed = object.labels, object.passed
+        luck = self._luck(object, 1 + len(labels) + len(passed))
+        found: list[Worker] = []
+        for attempt in range(12):
+            worker = workers[_mix(luck + attempt & _MASK) % len(workers)]
+            if worker.free and worker.id not in labels and worker.id not in passed:
+                found.append(worker)
+                if len(found) == 2:
+                    break
+        return min(found, key=lambda worker: self._counts.get(worker.id, 0), default=None)
+
+    def _luck(self, object: OpenObject, turn: int) -> int:
+        return _mix(self._seed ^ zlib.crc32(object.id.encode()) ^ turn << 32)

@@ -1,0 +1,209 @@
+"""Open objects without a request, and whose turn it is when a worker becomes free."""
+
+import heapq
+from collections import Counter, OrderedDict
+from collections.abc import Sequence
+from typing import Literal
+
+from msgspec import Struct
+
+from adasprt.policy.engine.lookahead import Kind
+from adasprt.policy.engine.roster import Worker
+from adasprt.schemas.stored.state import OpenObject
+
+WaitReason = Literal["busy", "resting", "no_active_worker", "too_few_workers", "reading_roster"]
+
+#: Added to the rank of an object that nobody was asked about, so that started ones go first.
+_UNSTARTED = 1 << 62
+
+_LineKey = tuple[frozenset[Kind] | None, frozenset[str]]
+_NOBODY: frozenset[str] = frozenset()
+
+
+class Wait(Struct, frozen=True, gc=False):
+    """Why an object waits, and for whom: these `workers`, else these `kinds`, else anyone."""
+
+    reason: WaitReason
+    workers: Sequence[str] | None = None
+    kinds: frozenset[Kind] | None = None
+
+
+class _Ticket(Struct, order=True, gc=False):
+    """A place in one or more lines. It is void once `object` is None."""
+
+    rank: int
+    serial: int
+    object: OpenObject | None
+    reason: WaitReason = "busy"
+    shared: _LineKey | None = None
+    #: Whether this is the unstarted object that stands in for all that are held behind it.
+    front: bool = False
+
+
+class _Line:
+    """Tickets, lowest rank first. Void ones are dropped as they surface or pile up."""
+
+    __slots__ = ("_limit", "heap")
+
+    def __init__(self) -> None:
+        self.heap: list[_Ticket] = []
+        self._limit = 16
+
+    def push(self, ticket: _Ticket) -> None:
+        heapq.heappush(self.heap, ticket)
+        if len(self.heap) > self._limit:
+            self.heap = [ticket for ticket in self.heap if ticket.object is not None]
+            heapq.heapify(self.heap)
+            self._limit = 2 * len(self.heap) + 16
+
+    def first(self) -> _Ticket | None:
+        heap = self.heap
+        while heap:
+            if heap[0].object is not None:
+                return heap[0]
+            heapq.heappop(heap)
+        return None
+
+
+class _SharedLine(_Line):
+    """Objects that would take any worker of `kinds`, except those in `but`."""
+
+    __slots__ = ("but", "kinds", "live")
+
+    def __init__(self, key: _LineKey) -> None:
+        super().__init__()
+        self.kinds, self.but = key
+        self.live = 0
+
+
+class WaitingRoom:
+    """Waiting objects, either *parked* or *held*.
+
+    A parked object has been weighed, and stands in line for the workers that it would take. A held
+    one is new and waits for its turn to be weighed, so a backlog costs nothing when the model or
+    the roster changes. New objects that any worker may label are alike: only one of them is parked
+    at a time.
+    """
+
+    def __init__(self) -> None:
+        #: By the object's sequence, the least recently weighed first.
+        self.parked: OrderedDict[int, _Ticket] = OrderedDict()
+        self.held: dict[int, _Ticket] = {}
+        self.reasons: Counter[WaitReason] = Counter()
+        #: How many parked objects are still to be weighed again.
+        self.to_review = 0
+        self._personal: dict[str, _Line] = {}
+        self._shared: dict[_LineKey, _SharedLine] = {}
+        self._held_for_anyone = _Line()
+        self._held_with_list = _Line()
+        self._in_front = 0
+        self._serial = 0
+
+    def is_next(self, object: OpenObject) -> bool:
+        """Whether a new object can be weighed at once, with nobody to wait behind."""
+        if object.workers is None:
+            return not (self._in_front or self.held)
+        return not self.held
+
+    def hold(self, object: OpenObject) -> None:
+        """Keep a new object back until `next_held` picks it."""
+        self._serial += 1
+        ticket = self.held[object.sequence] = _Ticket(object.sequence, self._serial, object)
+        (self._held_for_anyone if object.workers is None else self._held_with_list).push(ticket)
+
+    def next_held(self) -> OpenObject | None:
+        """The oldest held object that can be weighed now. It stays held until it leaves."""
+        listed = self._held_with_list.first()
+        anyone = None if self._in_front else self._held_for_anyone.first()
+        ticket = anyone if listed is None or (anyone is not None and anyone < listed) else listed
+        return None if ticket is None else ticket.object
+
+    def park(self, object: OpenObject, wait: Wait) -> None:
+        """Put an object in line for the workers that it would take."""
+        self._serial += 1
+        ticket = self.parked[object.sequence] = _Ticket(
+            object.sequence, self._serial, object, wait.reason
+        )
+        self.reasons[wait.reason] += 1
+        if not (object.labels or object.passed):
+            ticket.rank += _UNSTARTED
+            if object.workers is None:
+                ticket.front = True
+                self._in_front += 1
+        if wait.workers is None:
+            self._join(ticket, (wait.kinds, _NOBODY))
+            return
+        for worker in wait.workers:
+            line = self._personal.get(worker)
+            if line is None:
+                line = self._personal[worker] = _Line()
+            line.push(ticket)
+
+    def leave(self, object: OpenObject) -> None:
+        """Take an object out, if it is here."""
+        ticket = self.parked.pop(object.sequence, None)
+        if ticket is not None:
+            self.reasons[ticket.reason] -= 1
+            self._in_front -= ticket.front
+            self._quit(ticket)
+        else:
+            ticket = self.held.pop(object.sequence, None)
+            if ticket is None:
+                return
+        ticket.object = None
+
+    def next_for(self, worker: Worker) -> OpenObject | None:
+        """The parked object with the first claim on a free worker. It stays until it leaves."""
+        id, kind = worker.id, worker.kind
+        while True:
+            personal = self._personal.get(id)
+            best = None if personal is None else personal.first()
+            if personal is not None and best is None:
+                del self._personal[id]
+            for line in self._shared.values():
+                if (line.kinds is None or kind in line.kinds) and id not in line.but:
+                    ticket = line.first()
+                    if ticket is not None and (best is None or ticket < best):
+                        best = ticket
+            if best is None or best.object is None:
+                return None
+            shared = best.shared
+            if shared is None or (id not in best.object.labels and id not in best.object.passed):
+                return best.object
+            # It has heard from this worker. Move it to a line that they skip, once and for all.
+            heapq.heappop(self._shared[shared].heap)
+            self._quit(best)
+            self._join(best, (shared[0], shared[1] | {id}))
+
+    def review_all(self) -> None:
+        """Have every parked object weighed again, through `next_to_review`."""
+        self.to_review = len(self.parked)
+
+    def next_to_review(self) -> OpenObject | None:
+        """The parked object that was weighed longest ago, while a review lasts."""
+        self.to_review = min(self.to_review, len(self.parked))
+        if not self.to_review:
+            return None
+        self.to_review -= 1
+        return next(iter(self.parked.values())).object
+
+    def reason_of(self, object: OpenObject) -> WaitReason | None:
+        """Why the object is parked, if it is."""
+        ticket = self.parked.get(object.sequence)
+        return None if ticket is None else ticket.reason
+
+    def _join(self, ticket: _Ticket, key: _LineKey) -> None:
+        line = self._shared.get(key)
+        if line is None:
+            line = self._shared[key] = _SharedLine(key)
+        line.live += 1
+        line.push(ticket)
+        ticket.shared = key
+
+    def _quit(self, ticket: _Ticket) -> None:
+        key = ticket.shared
+        if key is not None:
+            line = self._shared[key]
+            line.live -= 1
+            if not line.live:
+                del self._shared[key]

@@ -1,0 +1,104 @@
+"""The engine together with its refits, in one process and one call."""
+
+from adasprt.policy.engine.engine import Engine
+from adasprt.policy.engine.storage import drop_changes
+from adasprt.policy.learning.learner import Learner
+from adasprt.policy.learning.scorer import Scorer
+from adasprt.schemas.classes import Classes
+from adasprt.schemas.errors import InputError
+from adasprt.schemas.rules import Rules
+from adasprt.schemas.stored.model import Model
+from adasprt.schemas.wire.events import Event
+from adasprt.schemas.wire.outputs import Output
+from adasprt.schemas.wire.times import to_milliseconds
+
+_PORTION = 1000
+
+
+class Job:
+    """What the daemon does, without a log: one engine, refitted on the daemon's schedule.
+
+    Its clock is the events' `at`. Without one, time stands still and nothing expires.
+    """
+
+    def __init__(self, rules: Rules | None = None, model: Model | None = None) -> None:
+        rules = rules or Rules()
+        if model is not None:
+            require_same_classes(model, rules)
+        self._engine = Engine(rules, Scorer(model))
+        self._learner = Learner(rules, model)
+        self._model = model
+        self._now: int | None = None
+        self._fitted_at = 0
+        self._events_since_fit = 0
+        self._unfed = 0
+
+    @property
+    def model(self) -> Model | None:
+        """The model in force, or None before the first fit."""
+        return self._model
+
+    @property
+    def open_objects(self) -> int:
+        """How many objects have neither a decision nor a cancellation."""
+        return len(self._engine.book.open)
+
+    def handle(self, event: Event) -> list[Output]:
+        """Apply one event and return what follows from it.
+
+        An event that cannot be used raises `InputError` and changes nothing but the clock.
+        """
+        engine = self._engine
+        if event.at is not None:
+            self._pass_time(to_milliseconds(event.at))
+        engine.handle(event)
+        self._events_since_fit += 1
+        evidence = engine.book.evidence
+        if evidence.gold or len(evidence.labels) >= self._unfed:
+            self._learn()
+        return engine.take_outputs()
+
+    def settle(self) -> list[Output]:
+        """Finish what is done in portions, such as weighing waiting objects under a new model."""
+        while self._engine.has_work():
+            self._engine.work(_PORTION)
+        return self._engine.take_outputs()
+
+    def _pass_time(self, now: int) -> None:
+        if self._now is None:
+            self._engine.book.start_clock(now)
+            self._fitted_at = now
+        elif now <= self._now:
+            return
+        self._now = now
+        self._engine.set_time(now)
+        while self._engine.next_due() <= now:
+            self._engine.pass_time(now)
+            self._engine.work(_PORTION)
+
+    def _learn(self) -> None:
+        engine = self._engine
+        self._learner.add(engine.take_evidence())
+        drop_changes(engine)
+        # Passing labels on one at a time is slow, so let them gather for 1% of all so far.
+        self._unfed = min(1 + engine.book.totals.labels // 100, engine.book.rules.refit_labels, 500)
+        now = self._now or 0
+        if self._learner.due((now - self._fitted_at) / 1000):
+            self._model = self._learner.fit()
+            engine.activate(Scorer(self._model))
+            engine.work(_PORTION + self._events_since_fit)
+            self._fitted_at, self._events_since_fit = now, 0
+
+
+def require_same_classes(model: Model, rules: Rules) -> None:
+    """Refuse a model that was fitted to another question."""
+    classes = Classes(rules.classes)
+    try:
+        same = [classes.index(name) for name in model.classes] == [0, 1]
+    except InputError:
+        same = False
+    if not same:
+        raise InputError(
+            f"classes: the model has {','.join(model.classes)}, but the setting is "
+            f"{','.join(rules.classes)}"
+        )

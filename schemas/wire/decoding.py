@@ -1,0 +1,83 @@
+"""From bytes to an event, or to the reason why they are none."""
+
+import base64
+import codecs
+import re
+from itertools import accumulate
+
+import msgspec
+
+from adasprt.schemas import limits
+from adasprt.schemas.classes import Classes
+from adasprt.schemas.errors import InputError
+from adasprt.schemas.wire.events import Event, LabelSubmitted, ObjectCreated, ObjectVerified
+from adasprt.schemas.wire.outputs import EventRejected
+
+_decode = msgspec.json.Decoder(Event).decode
+_TYPES = ", ".join(str(kind.__struct_config__.tag) for kind in Event.__args__)
+# A string that never closes takes the rest with it, which keeps the search linear.
+_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+
+
+def decode_event(data: bytes) -> Event:
+    """The event that `data` holds. The error names the field and the cause."""
+    if len(data) > 2 * limits.NESTING:
+        if len(data) > limits.EVENT_BYTES:
+            raise InputError(f"the event has {len(data)} bytes; the limit is {limits.EVENT_BYTES}")
+        check_nesting(data)
+    try:
+        event: Event = _decode(data)
+    except msgspec.ValidationError as error:
+        raise InputError(_reword(str(error))) from None
+    except msgspec.DecodeError as error:
+        if data.startswith(codecs.BOM_UTF8):
+            return decode_event(data.lstrip(codecs.BOM_UTF8))
+        raise InputError(f"not JSON: {error}" if data else "the event is empty") from None
+    except UnicodeDecodeError:
+        raise InputError("the event is not UTF-8") from None
+    return event
+
+
+def check_nesting(data: bytes, limit: int = limits.NESTING) -> None:
+    """Refuse JSON whose arrays and objects nest deeper than `limit`."""
+    if data.count(b"[") + data.count(b"{") <= limit:
+        return
+    brackets = _STRING.sub(b"", data).translate(None, _NOT_BRACKETS)
+    if any(depth > limit for depth in accumulate(1 if b in b"[{" else -1 for b in brackets)):
+        raise InputError(f"the JSON nests deeper than {limits.NESTING} levels")
+
+
+def check_classes(event: Event, classes: Classes) -> None:
+    """Refuse an event whose label or prior does not fit the job's classes."""
+    if isinstance(event, LabelSubmitted | ObjectVerified):
+        classes.index(event.label)
+    elif isinstance(event, ObjectCreated) and event.prior is not None:
+        classes.probabilities(event.prior)
+
+
+def reject(data: bytes, reason: str, partition: int, offset: int) -> EventRejected:
+    """The dead letter for an event."""
+    kept = data[: limits.DEAD_LETTER_BYTES]
+    try:
+        # Not final where the cut may have split a character.
+        text = codecs.getincrementaldecoder("utf-8")().decode(kept, final=len(kept) == len(data))
+    except UnicodeDecodeError:
+        text = base64.b64encode(kept).decode()
+        return EventRejected(reason, partition, offset, text, "base64", len(data))
+    return EventRejected(reason, partition, offset, text, "utf-8", len(data))
+
+
+def _reword(message: str) -> str:
+    """msgspec's message with the field first."""
+    if missing := re.fullmatch(r"Object missing required field `(\w+)`", message):
+        return f"{missing[1]}: is required"
+    cause, found, path = message.rpartition(" - at `$.")
+    if not found:
+        return f"an event is a JSON object: {message[:200]}"
+    field = path.rstrip("`")
+    if field == "type":
+        return f"type: {cause[:200]}; the types are {_TYPES}"
+    if field == "workers" and "length >= 1" in cause:
+        return "workers: is empty; leave it out to let any worker label the object"
+    return f"{field}: {cause[:200]}"
