@@ -1,11 +1,12 @@
 """A model in the form that the engine reads."""
 
-from math import exp
+from math import tanh
 
 import numpy as np
 
-from adasprt.policy.learning.em import RIGHT, WRONG, answer_weights, logit
-from adasprt.schemas.stored.model import Model
+from adasprt.policy.learning.crowd import UNMEASURED
+from adasprt.policy.learning.em import answer_weights, logit
+from adasprt.schemas.stored.model import Calibration, Model
 
 
 class Scorer:
@@ -25,10 +26,13 @@ class Scorer:
             w.worker: (first, second)
             for w, (first, second) in zip(workers, weights.tolist(), strict=True)
         }
-        unmeasured = logit(RIGHT / (RIGHT + WRONG))
+        unmeasured = logit(UNMEASURED)
         self.default_weights = (-unmeasured, unmeasured)
+        #: The labels behind each worker's rates.
         self.counts = {w.worker: w.labels for w in workers}
+        calibration = model.calibration if model else Calibration()
+        self._half_slope, self._half_reach = calibration.slope / 2, calibration.reach / 2
 
     def confidence(self, log_odds: float, n: int) -> float:
         """The probability that the side to which `log_odds` leans after `n` labels is right."""
-        return 1 / (1 + exp(-abs(log_odds)))
+        return 0.5 + self._half_reach * tanh(self._half_slope * abs(log_odds))

@@ -1,42 +1,71 @@
 """What has been learned about a job's classes and workers."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
 import msgspec
 from msgspec import Meta, Struct
 
+from adasprt.schemas import limits
 from adasprt.schemas.classes import Classes
 from adasprt.schemas.errors import FormatError, InputError, require_known_format
+from adasprt.schemas.files.text import quote, read_text, source_name
 
 FORMAT = 1
+#: No probability in a model is nearer than this to 0 or 1, so every weight is finite.
+SMALLEST = 1e-6
 
-_Rate = Annotated[float, Meta(gt=0, lt=1)]
-_Count = Annotated[int, Meta(ge=0, le=2**62)]
+_Probability = Annotated[float, Meta(ge=SMALLEST, le=1 - SMALLEST)]
+_Count = Annotated[int, Meta(ge=0, le=2**53)]
 
 
 class WorkerRates(Struct, frozen=True, gc=False):
-    """How often a worker is right on the first class (tau_00) and on the second (tau_11)."""
+    """How often a worker is right on the first class (tau_00) and on the second (tau_11).
 
-    worker: str
-    specificity: _Rate
-    sensitivity: _Rate
+    `labels` counts the labels behind the rates: all of the worker's, or those since their
+    behaviour last changed. `checked` is the weight that the rates have in later fits: about the
+    number of those labels that met another label or a true one.
+    """
+
+    worker: Annotated[str, Meta(min_length=1, max_length=limits.ID_CHARACTERS)]
+    specificity: _Probability
+    sensitivity: _Probability
     labels: _Count = 0
+    checked: _Count = 0
+
+
+class Calibration(Struct, frozen=True):
+    """Confidence at log-odds l is 1/2 + reach * (expit(slope * |l|) - 1/2).
+
+    It was fitted to `margins`: for recent objects with a true label, oldest first, the log-odds
+    that their other labels gave to the truth.
+    """
+
+    slope: Annotated[float, Meta(gt=0, le=100)] = 1.0
+    reach: Annotated[float, Meta(gt=0, le=1)] = 1.0
+    margins: tuple[Annotated[float, Meta(ge=-1000, le=1000)], ...] = ()
 
 
 class Model(Struct, frozen=True, kw_only=True):
-    """One fit. `prior` is in the order of `classes`; `labels` counts all labels ever fitted."""
+    """One fit. `labels` counts all labels ever fitted.
+
+    `prior` is in the order of `classes`, and weighs as much as `objects` objects in later fits.
+    More classes would lengthen both lists and give each worker a confusion matrix.
+    """
 
     format: int = FORMAT
     version: _Count
     classes: tuple[str, ...]
-    prior: tuple[_Rate, ...]
+    prior: tuple[_Probability, ...]
     labels: _Count
+    objects: _Count = 0
+    calibration: Calibration = Calibration()
     workers: tuple[WorkerRates, ...]
 
 
 class _Header(Struct):
-    format: int
+    format: Annotated[int, Meta(ge=1)]
 
 
 def encode_model(model: Model) -> bytes:
@@ -49,15 +78,23 @@ def decode_model(data: bytes | str) -> Model:
     try:
         require_known_format("the model", msgspec.json.decode(data, type=_Header).format, FORMAT)
         model = msgspec.json.decode(data, type=Model)
-    except msgspec.DecodeError as error:
-        raise FormatError(f"not a model from `adasprt fit`: {error}") from None
-    Classes(model.classes)
+        Classes(model.classes)
+    except FormatError:
+        raise
+    except (msgspec.DecodeError, InputError, UnicodeError, RecursionError) as error:
+        raise FormatError(f"not a model as `adasprt fit -o` writes it: {error}") from None
+    if len(model.prior) != len(model.classes) or abs(sum(model.prior) - 1) > 1e-3:
+        raise FormatError("the model's prior needs one probability for each class, adding up to 1")
+    if len({rates.worker for rates in model.workers}) < len(model.workers):
+        [(worker, _)] = Counter(rates.worker for rates in model.workers).most_common(1)
+        raise FormatError(f"the model lists the worker {quote(worker)} more than once")
     return model
 
 
 def read_model(path: Path) -> Model:
     """Read a model file."""
+    text = read_text(path)
     try:
-        return decode_model(path.read_bytes())
-    except InputError as error:
-        raise FormatError(f"{path}: {error}") from None
+        return decode_model(text)
+    except FormatError as error:
+        raise FormatError(f"{source_name(path)}: {error}") from None

@@ -1,0 +1,71 @@
+"""Noticing that a worker's latest labels are unlike their earlier ones.
+
+Rates average over a long history, so alone they would take as long again to follow a change. This
+is Page's CUSUM test, read backwards: for each worker and each of a few other behaviours, the run
+of latest labels that the other behaviour explains best.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from adasprt.policy.learning.em import UNKNOWN, Estimate, answer_weights, expit
+from adasprt.policy.learning.window import Sample
+
+#: The log-likelihood ratio at which a change is believed.
+_ALARM = 10.0
+#: Other workers may share a mistake, so they never count for more than these log-odds.
+_SUREST = 3.0
+_CARELESS, _CAREFUL, _WRONG = 0.5, 0.9, 0.1
+
+
+@dataclass(frozen=True)
+class Change:
+    """Over their last `labels` labels, the sample's `worker` seems to have this `accuracy`."""
+
+    worker: int
+    labels: int
+    accuracy: float
+
+
+def find_changes(sample: Sample, estimate: Estimate) -> list[Change]:
+    """The workers whose behaviour has changed.
+
+    Turning careless or careful is judged against the other labels on the same objects. Turning
+    wrong is judged against true labels, and there an unverified decision counts as right: a team
+    may well verify only the mistakes.
+    """
+    votes = sample.votes
+    # A stable sort of 16-bit numbers takes linear time.
+    narrow = np.uint16 if votes.worker_count <= 2**16 else np.intp
+    order = np.argsort(votes.workers.astype(narrow), kind="stable")
+    objects, cells = votes.objects[order], votes.cells[order]
+    lengths = np.bincount(votes.workers, minlength=votes.worker_count)
+    starts = np.cumsum(lengths) - lengths
+
+    specificity, sensitivity = estimate.specificity, estimate.sensitivity
+    side = 2.0 * (cells & 1) - 1
+    if_right = np.column_stack((specificity, sensitivity)).ravel()[cells]
+    if_wrong = 1 - np.column_stack((sensitivity, specificity)).ravel()[cells]
+    everyone = side * estimate.log_odds[objects]
+    others = everyone - side * answer_weights(specificity, sensitivity).ravel()[cells]
+    by_others = expit(np.clip(others, -_SUREST, _SUREST))
+    tests = [(_CARELESS, by_others), (_CAREFUL, by_others)]
+    if (sample.gold != UNKNOWN).any():
+        truth = sample.gold[objects]
+        verdict = np.where(truth == UNKNOWN, everyone, side * (2 * truth - 1) * _SUREST)
+        tests.append((_WRONG, expit(np.clip(verdict, -_SUREST, _SUREST))))
+
+    found: dict[int, tuple[float, Change]] = {}
+    for accuracy, right in tests:
+        changed = 1 - accuracy + right * (2 * accuracy - 1)
+        steps = np.log(changed / (if_wrong + right * (if_right - if_wrong)))
+        after = np.cumsum(steps)
+        before = after - steps
+        gains = after[starts + lengths - 1] - np.minimum.reduceat(before, starts)
+        for worker in np.flatnonzero(gains > _ALARM).tolist():
+            backwards = before[starts[worker] : starts[worker] + lengths[worker]][::-1]
+            if worker not in found or gains[worker] > found[worker][0]:
+                change = Change(worker, int(backwards.argmin()) + 1, accuracy)
+                found[worker] = gains[worker], change
+    return [change for _, change in found.values()]

@@ -1,0 +1,146 @@
+"""The most recent evidence, as arrays."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress, count
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adasprt.policy.learning.em import UNKNOWN, Ints, Votes
+from adasprt.schemas.stored.evidence import Evidence
+
+#: Ids looked up in one call. Other threads can run only between calls.
+_PORTION = 4096
+#: In place of a worker's id, marks a true label. It must get the number 0.
+NOBODY = ""
+
+
+class Numbering(defaultdict[str, int]):
+    """Numbers ids from 0, in the order in which they are first looked up."""
+
+    def __init__(self, ids: Iterable[str] = ()) -> None:
+        super().__init__(None, zip(ids, count()))
+        self.default_factory = count(len(self)).__next__
+
+    def numbers(self, ids: Sequence[str]) -> Ints:
+        """The number of each id."""
+        numbers = np.empty(len(ids), np.intp)
+        for at in range(0, len(ids), _PORTION):
+            portion = ids[at : at + _PORTION]
+            numbers[at : at + _PORTION] = np.fromiter(map(self.__getitem__, portion), np.intp)
+        return numbers
+
+
+@dataclass(frozen=True)
+class Sample:
+    """What one fit reads. Labels are oldest first, and an earlier fit saw the first `fitted`."""
+
+    votes: Votes
+    #: Each object's true class, or UNKNOWN.
+    gold: Ints
+    #: The number in the window of each worker in `votes`.
+    workers: Ints
+    fitted: int
+    #: How many objects an earlier fit saw with both a label and a true label.
+    fitted_gold: int
+
+    @cached_property
+    def checked(self) -> NDArray[np.bool_]:
+        """For each label, whether there is another label or a true one to compare it with."""
+        checked: NDArray[np.bool_] = (self.votes.overlap > 1) | (self.gold != UNKNOWN)
+        return checked[self.votes.objects]
+
+
+class Window:
+    """The last `size` labels and true labels. Adding is cheap: the work is left to `advance`."""
+
+    def __init__(self, size: int, number_workers: Callable[[Sequence[str]], Ints]) -> None:
+        self._size = size
+        self._number_workers = number_workers
+        self._object_numbers = Numbering()
+        #: Rows of object, worker and class, with a column for each entry.
+        self._entries: Ints = np.zeros((3, 0), np.intp)
+        self._fitted = 0
+        self._objects: list[str] = []
+        self._workers: list[str] = []
+        self._labels: list[int] = []
+
+    def add(self, evidence: Evidence, *, fitted: bool) -> None:
+        """Queue evidence. What is `fitted` comes before all that is not."""
+        self._objects += evidence.objects
+        self._workers += evidence.workers
+        self._labels += evidence.labels
+        for object, truth in evidence.gold:
+            self._objects.append(object)
+            self._workers.append(NOBODY)
+            self._labels.append(truth)
+        if fitted:
+            self._fitted += len(evidence)
+        if len(self._labels) > 2 * self._size:
+            self._trim_queue()
+
+    def advance(self) -> None:
+        """Take in the queue, and let go of the oldest entries."""
+        self._trim_queue()
+        workers = self._number_workers(self._workers)
+        queued = self._object_numbers.numbers(self._objects), workers, self._labels
+        entries = np.concatenate((self._entries, np.array(queued, np.intp)), axis=1)
+        self._objects, self._workers, self._labels = [], [], []
+        leaving = max(0, entries.shape[1] - self._size)
+        self._entries, self._fitted = entries[:, leaving:], max(0, self._fitted - leaving)
+
+    def sample(self) -> Sample:
+        """The window's content, with objects and workers numbered afresh."""
+        objects, object_count = self._renumber_objects()
+        _, workers, classes = self._entries
+        is_label = workers != 0
+        truths = np.flatnonzero(~is_label)
+        gold = np.full(object_count, UNKNOWN)
+        verified, latest = np.unique(objects[truths[::-1]], return_index=True)
+        gold[verified] = classes[truths[::-1][latest]]
+        seen = np.zeros((2, object_count), bool)
+        seen[is_label[: self._fitted].view(np.uint8), objects[: self._fitted]] = True
+
+        places, present = _dense(workers[is_label])
+        numbers = np.flatnonzero(present)
+        return Sample(
+            Votes(objects[is_label], places, classes[is_label], object_count, len(numbers)),
+            gold,
+            numbers,
+            int(np.count_nonzero(is_label[: self._fitted])),
+            int(np.count_nonzero(seen[0] & seen[1])),
+        )
+
+    def reassign(self, worker: int, other: int, keep: int) -> None:
+        """Credit all but the last `keep` labels of `worker` to `other`."""
+        row = self._entries[1]
+        places = np.flatnonzero(row == worker)
+        row[places[: max(0, len(places) - keep)]] = other
+
+    def mark_fitted(self) -> None:
+        """Note that a fit has seen everything but the queue."""
+        self._fitted = self._entries.shape[1]
+
+    def _trim_queue(self) -> None:
+        excess = len(self._labels) - self._size
+        if excess > 0:
+            del self._objects[:excess], self._workers[:excess], self._labels[:excess]
+            self._fitted = max(self._entries.shape[1], self._fitted - excess)
+
+    def _renumber_objects(self) -> tuple[Ints, int]:
+        objects, present = _dense(self._entries[0])
+        object_count = int(np.count_nonzero(present))
+        if len(self._object_numbers) > 2 * object_count:
+            self._object_numbers = Numbering(compress(self._object_numbers, present.tolist()))
+            self._entries[0] = objects
+        return objects, object_count
+
+
+def _dense(numbers: Ints) -> tuple[Ints, NDArray[np.bool_]]:
+    """The numbers with their gaps closed, and which ones occur."""
+    present = np.zeros(numbers.max(initial=-1) + 1, bool)
+    present[numbers] = True
+    return (np.cumsum(present, dtype=np.intp) - 1)[numbers], present
