@@ -20,7 +20,8 @@ _ACLS = {
     errors.TopicAuthorizationFailedError: "topic",
     errors.GroupAuthorizationFailedError: "group",
     errors.TransactionalIdAuthorizationFailed: "transactional id",
-    errors.ClusterAuthorizationFailedError: "cluster",
+    # The answer to a producer that may write to no topic at all.
+    errors.ClusterAuthorizationFailedError: "job's topics",
 }
 _LASTING = {
     errors.MessageSizeTooLargeError: "the topic's max.message.bytes must be at least 1048588",

@@ -98,7 +98,7 @@ class KafkaMembership(Membership, ConsumerRebalanceListener):  # type: ignore[mi
             offsets = {TopicPartition(self._topic, p): positions[p] for p in owned}
             with suppress(Exception):
                 async with asyncio.timeout(failures.FAREWELL):
-                    await self._consumer.commit(offsets)
+                    await patches.commit_once(self._consumer, offsets)
 
     async def close(self) -> None:
         if self._failure is None:

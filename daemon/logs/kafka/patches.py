@@ -3,19 +3,20 @@
 1. With the broker down, a client's `stop` waits for ever on tasks that retry for ever, and one of
    them could still write later. So each client's tasks are tracked in a `Scope`, which ends them.
 2. A failed client leaves errors on futures that nobody awaits, which asyncio would print.
-3. Kafka's sequence numbers wrap from 2**31 - 1 to 0. aiokafka's turn negative, and are refused.
+3. Kafka's sequence numbers wrap from 2**31 - 1 to 0. aiokafka's turn negative.
 4. A transaction that begins just after the last one is told to wait, and aiokafka then sleeps for
    20 ms whatever `retry_backoff_ms` says. The broker is usually ready in a tenth of that.
 """
 
 import asyncio
 import importlib
-from collections.abc import Coroutine, Iterator
+from collections.abc import Coroutine, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
 from aiokafka.producer import message_accumulator, sender, transaction_manager
+from aiokafka.util import commit_structure_validate
 
 _tasks: ContextVar[set[asyncio.Task[Any]] | None] = ContextVar("kafka_tasks", default=None)
 
@@ -59,6 +60,11 @@ def drop(connection: Any) -> None:
 def was_expelled(consumer: Any) -> bool:
     """Whether the group has dropped this member. A rebalance listener is not told."""
     return not consumer._coordinator.member_id
+
+
+async def commit_once(consumer: Any, offsets: Mapping[Any, int]) -> None:
+    """Commit group offsets. `consumer.commit` retries without end, and outlives its cancelling."""
+    await consumer._coordinator._do_commit_offsets(None, commit_structure_validate(offsets))
 
 
 def _create_task(coroutine: Coroutine[Any, Any, Any]) -> asyncio.Task[Any]:

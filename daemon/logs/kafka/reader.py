@@ -52,7 +52,7 @@ class KafkaReader(Reader):
         return self._buffer.take(limit)
 
     async def _fetch_round(self, limit: int, seconds: float) -> None:
-        """Ask every leader that is not being asked, and wait for a reply; with no time left, for all."""
+        """Ask each leader that is not being asked. Wait for one reply, or out of time, for all."""
         wait = min(max(seconds, 0), _WAIT_SECONDS)
         self._collect()
         drained = self._buffer.drained()
