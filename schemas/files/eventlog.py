@@ -22,6 +22,10 @@ _LINE_END = re.compile(r"[\r\n]\s*")
 _scan = json.JSONDecoder(parse_int=str).raw_decode
 
 
+class NotJsonError(InputError):
+    """The bytes could be read, and are no JSON."""
+
+
 def read_event_lines(source: Source) -> Iterator[Line]:
     """Each event's line number and JSON.
 
@@ -49,7 +53,7 @@ def _batches(chunks: Iterator[bytes]) -> Iterator[Iterable[Line]]:
         if b"}" in chunk or len(head) > 2**16:
             break
     if head.startswith(ZIP_SIGNATURE):
-        raise InputError("this is a workbook or a zip archive, not JSON")
+        raise NotJsonError("this is a workbook or a zip archive, not JSON")
     chunks = chain([head], chunks)
     if _DOCUMENT.match(head[: 2**17]):
         # One at a time, so that an error surfaces here, where the source is named.
@@ -108,7 +112,9 @@ class _Document:
                 value = _LINE_END.sub("", self._take(self._end_of_value()))
                 yield line, value.encode(errors="surrogateescape")
         if in_array:
-            raise InputError(f"line {self._line}: the JSON array never ends: the file is cut short")
+            raise NotJsonError(
+                f"line {self._line}: the JSON array never ends: the file is cut short"
+            )
 
     def _next_character(self) -> str:
         while True:
@@ -122,7 +128,7 @@ class _Document:
             try:
                 end = _scan(self._text, self._at)[1]
             except RecursionError:
-                raise InputError(
+                raise NotJsonError(
                     f"line {self._line}: JSON is nested deeper than the limit of {limits.NESTING}"
                 ) from None
             except json.JSONDecodeError as error:
@@ -130,7 +136,7 @@ class _Document:
                 if not (cut and self._read_more()):
                     self._take(error.pos)
                     cause = error.msg.removesuffix(" at").lower()
-                    raise InputError(f"line {self._line} is not valid JSON: {cause}") from None
+                    raise NotJsonError(f"line {self._line} is not valid JSON: {cause}") from None
             else:
                 number = self._text[end - 1].isdigit()  # It may go on in the next chunk.
                 if not (number and end > len(self._text) - 3 and self._read_more()):

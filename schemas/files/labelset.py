@@ -25,10 +25,14 @@ class LabelSet:
     #: Where the object, the worker and the label were found.
     columns: dict[str, str] = field(default_factory=dict)
 
+    def class_counts(self) -> dict[str, int]:
+        """How many labels each class has."""
+        counts = Counter(chain.from_iterable(map(dict.values, self.labels.values())))
+        return {name: counts[position] for position, name in enumerate(self.classes)}
+
     def summary(self) -> dict[str, Any]:
         """What `adasprt inspect --json` prints."""
         overlaps = [len(answers) for answers in self.labels.values()] or [0]
-        counts = Counter(chain.from_iterable(map(dict.values, self.labels.values())))
         return {
             "format": self.format,
             "objects": len(self.labels),
@@ -37,10 +41,10 @@ class LabelSet:
             "classes": list(self.classes),
             "skipped": dict(self.skipped),
             "columns": dict(self.columns),
-            "class_counts": {name: counts[index] for index, name in enumerate(self.classes)},
+            "class_counts": self.class_counts(),
             "overlap": {
                 "min": min(overlaps),
-                "median": median(overlaps),
+                "median": float(median(overlaps)),
                 "mean": sum(overlaps) / len(overlaps),
                 "max": max(overlaps),
             },

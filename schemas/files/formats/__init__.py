@@ -1,0 +1,1 @@
+"""Where each labeling tool keeps the object, the worker and the label."""

@@ -1,0 +1,1 @@
+"""Any file as a header and rows of text, whether it was CSV, JSON or a workbook."""
