@@ -67,14 +67,11 @@ def _headline(backtest: Backtest, advice: Advice, difference: Gap) -> str:
     elif difference.low > 0:
         level = "at better accuracy than with all labels"
     else:
-        level = "at equal accuracy (at most 1 point lower)" if difference.mean < 0 else _EQUAL
+        level = "at equal accuracy" + " (within 1 point)" * (difference.mean < 0)
     outcome = f"{saved:.0%} fewer labels, {level}."
     if advice.simple_wins:
         return f"A simple rule does as well here. Use {advice.choice.policy.name}: {outcome}"
     return f"Set cost to {shown_cost(advice.choice.cost)}: {outcome}"
-
-
-_EQUAL = "at equal accuracy"
 
 
 def _comparison(backtest: Backtest, advice: Advice) -> list[str]:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -19,6 +20,7 @@ from adasprt.policy.backtest.shop import Crowd, Ordering, Shop
 from adasprt.policy.learning.em import UNKNOWN, Ints
 from adasprt.policy.learning.fit import fit
 from adasprt.policy.tasks import Runner, in_turn
+from adasprt.schemas import limits
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.files.labelset import LabelSet
 from adasprt.schemas.rules import Rules
@@ -61,8 +63,7 @@ def backtest(
     """
     _check(labels, orderings, gold)
     chosen = parse_policies(policies, rules.max_labels or largest_overlap(labels))
-    fields = msgspec.structs.asdict(rules)
-    by_cost = {cost: Rules(**fields | {"cost": cost}) for cost in costs or [rules.cost]}
+    by_cost = {cost: changed(rules, cost=cost) for cost in costs or [rules.cost]}
     reference = labels.truth or {name: label for name, (label, _) in fit(labels).decisions.items()}
     truth = np.array([reference.get(name, UNKNOWN) for name in sorted(labels.labels)])
     trial = _Trial(Crowd.of(labels), truth, gold, paper)
@@ -102,9 +103,14 @@ def backtest(
     return Backtest(results, rules, orderings, paper, gold, bool(labels.truth), scored)
 
 
+def changed(rules: Rules, **changes: Any) -> Rules:
+    """Other rules, checked as new ones are."""
+    return Rules(**msgspec.structs.asdict(rules) | changes)
+
+
 def largest_overlap(labels: LabelSet) -> int:
-    """The most labels that one object has."""
-    return max(map(len, labels.labels.values()), default=0)
+    """The most labels that one object has, up to the most that `max_labels` may be."""
+    return min(max(map(len, labels.labels.values()), default=0), limits.WORKERS_PER_OPEN_OBJECT)
 
 
 def _check(labels: LabelSet, orderings: int, gold: int) -> None:

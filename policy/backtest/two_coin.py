@@ -126,13 +126,15 @@ def _quarter(shop: Shop) -> int:
 
 
 def _learn_online(shop: Shop, rules: Rules, label: _Labeller, warm_up: int, paper: bool) -> None:
-    """Label the gold and the first `warm_up` objects in full, and each of the rest by `label`."""
+    """Label the gold and the first `warm_up` objects in full, and each of the rest by `label`.
+
+    The paper leaves open when its calibration set is decided. Here the last fit does that.
+    """
     first, rest = shop.objects[:warm_up], shop.objects[warm_up:]
     for item in shop.revealed + first:
         shop.buy_first(item, rules.max_labels)
     beliefs = _believe(em(shop.votes(), gold=shop.gold))
-    for item in first:
-        _decide(shop, rules, item, beliefs.estimate.log_odds[item])
+    calibrated = beliefs
 
     stride = math.ceil(len(shop.objects) / _MOST_REFITS)
     fitted = shop.spent
@@ -141,6 +143,9 @@ def _learn_online(shop: Shop, rules: Rules, label: _Labeller, warm_up: int, pape
         if done % stride == 0 if paper else shop.spent > _GROWTH * fitted + 20:
             estimate = em(shop.votes(), gold=shop.gold, start=beliefs.estimate, tolerance=2e-3)
             beliefs, fitted = _believe(estimate), shop.spent
+    log_odds = (beliefs if paper else calibrated).estimate.log_odds
+    for item in first:
+        _decide(shop, rules, item, log_odds[item])
 
 
 def _believe(estimate: Estimate) -> _Beliefs:

@@ -61,7 +61,7 @@ def _upper_hull(points: Floats) -> Indices:
         above = height > _TOLERANCE
         left, height = left[above], height[above]
         if not len(left):
-            return order[corners]
+            return np.take(order, corners)
         edges = np.unique(np.searchsorted(left, corners))
         highest = np.maximum.reduceat(height, edges[:-1])
         tops = np.flatnonzero(height == np.repeat(highest, np.diff(edges)))

@@ -3,21 +3,18 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-import msgspec
 import typer
-from rich import box
-from rich.table import Table
 
 from adasprt.daemon.cli.flags import with_settings
 from adasprt.daemon.cli.label_input import with_label_file
 from adasprt.daemon.cli.output import JsonFlag, note, print_json, results
 from adasprt.daemon.cli.pool import on_all_cores
+from adasprt.daemon.cli.tables import figures_table
 from adasprt.daemon.reports.recommendation import measure, recommend, saving, shown_cost
 from adasprt.daemon.settings import Settings
 from adasprt.policy.backtest import policies
 from adasprt.policy.backtest.advice import Advice, advise
-from adasprt.policy.backtest.run import Backtest, backtest, largest_overlap
-from adasprt.schemas import limits
+from adasprt.policy.backtest.run import Backtest, backtest, changed, largest_overlap
 from adasprt.schemas.classes import Classes, canonical
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.files.labelset import LabelSet
@@ -103,12 +100,11 @@ def _rules(labels: LabelSet, settings: Settings) -> Rules:
     """The settings, with the file's classes and its largest overlap."""
     changes: dict[str, Any] = {"classes": labels.classes}
     if "max_labels" not in settings.model_fields_set:
-        overlap = min(largest_overlap(labels), limits.WORKERS_PER_OPEN_OBJECT)
-        changes["max_labels"] = max(overlap, settings.min_labels)
+        changes["max_labels"] = max(largest_overlap(labels), settings.min_labels)
     if set(map(canonical, labels.classes)) == set(map(canonical, settings.classes)):
         places = map(Classes(settings.classes).index, labels.classes)
         changes["error_weights"] = tuple(settings.error_weights[place] for place in places)
-    return Rules(**msgspec.structs.asdict(settings.rules) | changes)
+    return changed(settings.rules, **changes)
 
 
 def _usual_policies(with_rivals: bool) -> list[str]:
@@ -146,13 +142,10 @@ def _show(found: Backtest, advice: Advice | None, summary: dict[str, Any]) -> No
         f"labels. Means of {found.orderings} ordering{'s' * (found.orderings > 1)}, scored on "
         f"{found.scored:,} objects."
     )
+    headings = ("policy", "labels", "saved", measure(found), "sd", "loss", "confidence")
     for cost in dict.fromkeys(result.cost for result in found.results):
-        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-        table.add_column("policy", no_wrap=True)
-        for heading in ("labels", "saved", measure(found), "sd", "loss", "confidence"):
-            table.add_column(heading, justify="right")
-        for row in (result.summary() for result in found.results if result.cost == cost):
-            table.add_row(
+        rows = (
+            (
                 row["policy"],
                 f"{row['labels']:,.0f}",
                 f"{1 - row['labels'] / summary['labels']:.0%}",
@@ -161,9 +154,10 @@ def _show(found: Backtest, advice: Advice | None, summary: dict[str, Any]) -> No
                 f"{row['loss']:.4f}",
                 f"{row['confidence']:.1%}",
             )
-        console.print(f"\nCost {shown_cost(cost)}")
-        console.print(table)
+            for row in (result.summary() for result in found.results if result.cost == cost)
+        )
+        console.print(f"\nCost {shown_cost(cost)}", figures_table(headings, rows))
     if advice:
         headline, details = recommend(found, advice)
         console.print(f"\n{headline}", style="bold")
-        console.print(" ".join(details))
+        console.print("\n".join(details))

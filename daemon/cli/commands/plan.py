@@ -4,11 +4,10 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich import box
-from rich.table import Table
 
 from adasprt.daemon.cli.flags import with_settings
 from adasprt.daemon.cli.output import JsonFlag, print_json, printable, results
+from adasprt.daemon.cli.tables import figures_table
 from adasprt.daemon.settings import Settings
 from adasprt.policy.tables.plan import Plan, plan
 from adasprt.schemas.files.workers import read_workers
@@ -54,9 +53,8 @@ def _show(found: Plan) -> None:
     console.print(f"Ask first        {printable(found.first_worker)}")
     console.print(f"Worth asking     {printable(names)}")
     console.print("\nAsk again while the log-likelihood ratio is between:")
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for heading in ("labels so far", "lower", "upper"):
-        table.add_column(heading, justify="right")
-    for n, (lower, upper) in enumerate(zip(found.lower, found.upper, strict=True)):
-        table.add_row(str(n) if len(found.upper) > 1 else "any", f"{lower:z.3f}", f"{upper:z.3f}")
-    console.print(table)
+    rows = (
+        (str(n) if len(found.upper) > 1 else "any", f"{lower:z.3f}", f"{upper:z.3f}")
+        for n, (lower, upper) in enumerate(zip(found.lower, found.upper, strict=True))
+    )
+    console.print(figures_table(("labels so far", "lower", "upper"), rows))
