@@ -18,3 +18,12 @@ def broker():
 def job():
     """A job name that no other test uses."""
     return f"job-{uuid.uuid4().hex[:12]}"
+
+
+@pytest.fixture(params=["embedded", "kafka"])
+def log_settings(request, tmp_path, job):
+    """The settings that put a new job on each log in turn."""
+    if request.param == "embedded":
+        return {"job": job, "data_dir": tmp_path / "data"}
+    address = request.getfixturevalue("broker").address
+    return {"job": job, "kafka_bootstrap_servers": address, "partitions": 3}

@@ -25,16 +25,22 @@ def shown_default(name: str) -> str:
     return ",".join(str(i).removesuffix(".0") if isinstance(i, float) else str(i) for i in items)
 
 
-def with_settings(names: Iterable[str]) -> Callable[[_Command], _Command]:
+def with_settings(
+    names: Iterable[str], accept: Iterable[str] = ()
+) -> Callable[[_Command], _Command]:
     """Give a command `--config` and a flag for each name, and pass it the merged `settings`.
 
-    A name that the command declares as a parameter of its own is left to it.
+    A name that the command declares as a parameter of its own is left to it. The flags in `accept`
+    are taken without being shown, so that `run`'s flags can be passed on as they are.
     """
+    shown = tuple(names)
 
     def decorate(command: _Command) -> _Command:
         signature = inspect.signature(command)
         own = [p for p in signature.parameters.values() if p.name != "settings"]
-        added = [name for name in dict.fromkeys(names) if name not in signature.parameters]
+        added = [
+            name for name in dict.fromkeys((*shown, *accept)) if name not in signature.parameters
+        ]
 
         @functools.wraps(command)
         def run(config: Path | None, **arguments: Any) -> None:
@@ -49,6 +55,7 @@ def with_settings(names: Iterable[str]) -> Callable[[_Command], _Command]:
             option = typer.Option(
                 f"--{name.replace('_', '-')}",
                 metavar="VALUE",
+                hidden=name not in shown,
                 help=f"{text}  [default: {default}]" if default else text,
             )
             parameters.append(_flag(name, Annotated[str | None, option]))

@@ -67,6 +67,12 @@ class Book:
                 object.expires = self._expires
                 self.deadlines.add(object)
 
+    def has_room(self) -> bool:
+        """Whether another object may start. Only a young model limits that."""
+        return not self.exploration.young or self.exploration.has_room(
+            self.deadlines.count + self.waiting.reasons["busy"]
+        )
+
     def request(self, object: OpenObject, worker: Worker | None) -> None:
         """Ask a free worker, or under open routing anyone."""
         totals = self.totals

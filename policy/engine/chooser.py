@@ -39,15 +39,15 @@ class Chooser:
 
     def lookahead(self) -> Lookahead:
         """The tables for today's workers, solved when first needed."""
-        roster = self._roster
-        if self._lookahead is None or roster.kinds_changed:
-            roster.kinds_changed = False
-            self._lookahead = self.solve()
+        self._lookahead = self.peek()
+        self._roster.kinds_changed = False
         return self._lookahead
 
-    def solve(self) -> Lookahead:
-        """The tables for today's workers, leaving the chooser as it is."""
+    def peek(self) -> Lookahead:
+        """The same tables, leaving the chooser as it is."""
         roster = self._roster
+        if self._lookahead is not None and not roster.kinds_changed:
+            return self._lookahead
         kinds = () if self._open else roster.members or roster.announced_kinds()
         if pool := frozenset(kinds):
             return lookahead.for_roster(self._rules, pool)

@@ -13,6 +13,7 @@ from adasprt.schemas.classes import Classes
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.evidence import Evidence
+from adasprt.schemas.stored.journal import StepRecord
 from adasprt.schemas.stored.state import OpenObject
 from adasprt.schemas.wire.events import (
     Event,
@@ -61,6 +62,16 @@ class Engine:
         self.book.set_time(now)
         self._note_roster()
 
+    def begin_step(self, step: StepRecord, scorer: Scorer) -> None:
+        """Do all that comes before a step's events, in the daemon and in `replay` alike."""
+        self.set_time(step.at)
+        if scorer.version != self.book.chooser.scorer.version:
+            self.activate(scorer)
+        if step.clock is not None:
+            self.pass_time(step.clock, grace=step.grace)
+        if step.work:
+            self.work(step.work)
+
     def activate(self, scorer: Scorer) -> None:
         """Switch to a new model."""
         book = self.book
@@ -100,7 +111,7 @@ class Engine:
             book.roster.freed
             or (book.waiting.to_review and book.waiting.parked)
             or min(book.deadlines.next(), book.memory.next()) <= self._clock
-            or (self._has_room() and book.waiting.next_held() is not None)
+            or (self.book.has_room() and book.waiting.next_held() is not None)
         )
 
     def work(self, most: int) -> None:
@@ -276,7 +287,7 @@ class Engine:
         """Take the next step of an object that is not in the waiting room."""
         book = self.book
         if not object.purpose and book.chooser.can_ask(object):
-            if not (object.labels or self._has_room()):
+            if not (object.labels or self.book.has_room()):
                 book.waiting.hold(object)
                 return
             object.purpose = book.exploration.purpose(object)
@@ -291,17 +302,11 @@ class Engine:
         else:
             book.request(object, step)
 
-    def _has_room(self) -> bool:
-        book = self.book
-        return not book.exploration.young or book.exploration.has_room(
-            book.deadlines.count + book.waiting.reasons["busy"]
-        )
-
     def _hand_out(self, most: int) -> None:
         """Give free workers the parked objects, and then let held ones in."""
         waiting = self.book.waiting
         most = self._offer_work(most)
-        while most and waiting.held and self._has_room():
+        while most and waiting.held and self.book.has_room():
             object = waiting.next_held()
             if object is None:
                 return

@@ -1,0 +1,57 @@
+"""The routes that look at the job: status, objects and workers."""
+
+import heapq
+import re
+from collections.abc import Callable
+
+from aiohttp import web
+
+from adasprt.daemon.http.replies import RefusalError, number, reply
+from adasprt.daemon.runtime.overview import Overview
+from adasprt.schemas.wire.views import WorkerPage, WorkerView
+
+DEFAULT_WORKERS, MOST_WORKERS = 1000, 100_000
+#: Orders besides the one by id, each with the highest first.
+ORDERS: dict[str, Callable[[WorkerView], float | tuple[bool, float]]] = {
+    "quality": lambda worker: (worker.measured, worker.specificity + worker.sensitivity),
+    "labels": lambda worker: worker.labels,
+    "load": lambda worker: worker.open_requests,
+}
+
+
+class Lookups:
+    """Answers for the whole job, whichever partitions this daemon owns."""
+
+    def __init__(self, overview: Overview) -> None:
+        self._overview = overview
+
+    async def status(self, request: web.Request) -> web.Response:
+        """Totals, the model and lag."""
+        return reply(self._overview.status())
+
+    async def object(self, request: web.Request) -> web.Response:
+        """One object. `?id=` serves ids that a browser would not leave alone in a path."""
+        id = request.match_info.get("id") or request.query.get("id")
+        if not id or re.search("[\ud800-\udfff]", id):
+            raise RefusalError(400, "id: give an object's id, in UTF-8", field="id")
+        view = await self._overview.object(id)
+        if view is None:
+            raise RefusalError(404, f"object {id[:200]!r} is unknown, or older than retention")
+        return reply(view)
+
+    async def workers(self, request: web.Request) -> web.Response:
+        """A page of the workers."""
+        query = request.query
+        limit = int(number(query, "limit", DEFAULT_WORKERS, 1, MOST_WORKERS))
+        offset = int(number(query, "offset", 0, 0, 2**31))
+        order = query.get("sort") or "worker"
+        if order != "worker" and order not in ORDERS:
+            raise RefusalError(400, f"sort: is one of worker, {', '.join(ORDERS)}", field="sort")
+        workers = await self._overview.workers()
+        if text := query.get("search"):
+            workers = [worker for worker in workers if text in worker.worker]
+        total = len(workers)
+        if order in ORDERS:
+            workers = heapq.nlargest(offset + limit, workers, key=ORDERS[order])
+        page = workers[offset : offset + limit]
+        return reply(WorkerPage(page, total, self._overview.model_version))

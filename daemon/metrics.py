@@ -1,0 +1,142 @@
+"""Every metric that `/metrics` serves. None has a label for a worker or an object.
+
+Counts come from the stored state, and each daemon serves those of the partitions that it owns. So
+they survive restarts, and their sum over all daemons is the job's.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple, get_args
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from adasprt.daemon.runtime.report import PartitionReport
+from adasprt.policy.engine.waiting import WaitReason
+from adasprt.schemas.wire.outputs import DecisionReason
+from adasprt.schemas.wire.views import Status
+
+
+class _Reading(NamedTuple):
+    """A metric of one partition. A name that ends in `_total` is a counter."""
+
+    name: str
+    help: str
+    read: Callable[[PartitionReport], float]
+
+
+class _ByReason(NamedTuple):
+    name: str
+    help: str
+    reasons: tuple[str, ...]
+    read: Callable[[PartitionReport], Mapping[str, int]]
+
+
+_PER_PARTITION = (
+    _Reading("events_total", "Events handled.", lambda r: r.events),
+    _Reading("dead_letters_total", "Events that could not be used.", lambda r: r.dead_letters),
+    _Reading("repeats_total", "Events that changed nothing.", lambda r: r.summary.totals.repeats),
+    _Reading("objects_total", "Objects seen.", lambda r: r.summary.totals.objects),
+    _Reading("requests_total", "Labels requested.", lambda r: r.summary.totals.requests),
+    _Reading("expired_total", "Requests that expired.", lambda r: r.summary.totals.expired),
+    _Reading("declined_total", "Declines.", lambda r: r.summary.totals.declined),
+    _Reading("labels_total", "Labels accepted.", lambda r: r.summary.totals.labels),
+    _Reading("spend_total", "The sum of those labels' prices.", lambda r: r.summary.totals.spend),
+    _Reading(
+        "decided_labels_total",
+        "Labels that decisions rested on. Divide by decisions for labels per decision.",
+        lambda r: r.summary.totals.decided_labels,
+    ),
+    _Reading(
+        "corrections_total",
+        "Decisions that a true label overturned.",
+        lambda r: r.summary.totals.corrections,
+    ),
+    _Reading("open_objects", "Objects without a decision.", lambda r: r.summary.open),
+    _Reading("open_requests", "Requests awaiting an answer.", lambda r: r.summary.open_requests),
+    _Reading("remembered_objects", "Closed objects in memory.", lambda r: r.summary.remembered),
+)
+_PER_REASON = (
+    _ByReason(
+        "decisions_total",
+        "First decisions, by reason.",
+        get_args(DecisionReason),
+        lambda r: r.summary.totals.outcomes,
+    ),
+    _ByReason(
+        "waiting_objects",
+        "Open objects without a request, by reason.",
+        (*get_args(WaitReason), "learning"),
+        lambda r: r.summary.waiting,
+    ),
+)
+#: Every daemon serves these for the whole job: take the maximum, not the sum.
+_PER_JOB: tuple[tuple[str, str, Callable[[Status], float | None]], ...] = (
+    ("lag_events", "Offsets of the input that are not handled yet.", lambda s: s.lag),
+    (
+        "unowned_partitions",
+        "Partitions on which no daemon is at work.",
+        lambda s: sum(partition.daemon is None for partition in s.partitions),
+    ),
+    ("active_workers", "Workers who can be asked.", lambda s: s.active_workers),
+    ("resting_workers", "Workers rested for letting requests expire.", lambda s: s.resting_workers),
+    ("model_version", "The newest model; 0 before the first fit.", lambda s: s.model),
+    ("model_age_seconds", "Time since the newest model was fitted.", lambda s: s.model_age),
+    ("fixed_overlap", "The setting against which savings are shown.", lambda s: s.fixed_overlap),
+)
+
+
+class Metrics:
+    """One daemon's registry."""
+
+    def __init__(self) -> None:
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        self.commit_seconds = Histogram(
+            "adasprt_commit_seconds", "Time to commit a step.", registry=registry
+        )
+        self.refit_seconds = Histogram(
+            "adasprt_refit_seconds", "Time to fit a model.", registry=registry
+        )
+        self.refit_failures = Counter(
+            "adasprt_refit_failures_total", "Fits that failed.", registry=registry
+        )
+
+    def watch(
+        self, reports: Callable[[], list[PartitionReport]], status: Callable[[], Status]
+    ) -> None:
+        """Serve the numbers of the owned partitions and of the job."""
+        self.registry.register(_Readings(reports, status))
+
+
+class _Readings(Collector):
+    def __init__(
+        self, reports: Callable[[], list[PartitionReport]], status: Callable[[], Status]
+    ) -> None:
+        self._reports, self._status = reports, status
+
+    def collect(self) -> Iterator[Metric]:
+        reports, status = self._reports(), self._status()
+        for name, help, read in _PER_PARTITION:
+            family = _family(name, help, ["partition"])
+            for report in reports:
+                family.add_metric([str(report.partition)], read(report))
+            yield family
+        for name, help, reasons, read_all in _PER_REASON:
+            family = _family(name, help, ["partition", "reason"])
+            for report in reports:
+                for reason in reasons:
+                    family.add_metric(
+                        [str(report.partition), reason], read_all(report).get(reason, 0)
+                    )
+            yield family
+        for name, help, read_job in _PER_JOB:
+            family = _family(name, help, [])
+            if (value := read_job(status)) is not None:
+                family.add_metric([], value)
+            yield family
+
+
+def _family(name: str, help: str, labels: list[str]) -> CounterMetricFamily | GaugeMetricFamily:
+    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+    return kind(f"adasprt_{name}", help, labels=labels)

@@ -1,0 +1,183 @@
+"""Answers about the whole job, from this daemon's partitions and from the other daemons."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Iterable
+from typing import TypeVar
+
+import msgspec
+
+from adasprt.daemon.logs.port import Log, LogError
+from adasprt.daemon.runtime import workers
+from adasprt.daemon.runtime.clock import Clock
+from adasprt.daemon.runtime.crew import Crew
+from adasprt.daemon.runtime.models import ModelFeed
+from adasprt.daemon.runtime.peers import Peers, Question
+from adasprt.daemon.runtime.report import DaemonReport, PartitionReport
+from adasprt.daemon.settings import Settings
+from adasprt.policy.engine import explain
+from adasprt.schemas.wire.routing import partition_of
+from adasprt.schemas.wire.views import Boundaries, ObjectView, PartitionView, Status, WorkerView
+
+_Key = TypeVar("_Key")
+
+#: The list of workers is reused for this many times as long as it took to gather.
+_REUSE = 20
+_STUCK = {
+    "no_active_worker": "no active worker may label them. Announce workers with worker.updated.",
+    "too_few_workers": "every active worker has been asked, and they have fewer than min_labels.",
+    "resting": "the workers left to ask are resting, after letting requests expire.",
+}
+
+
+class Overview:
+    """The job as any one daemon can tell it."""
+
+    def __init__(self, name: str, settings: Settings, log: Log, crew: Crew, models: ModelFeed):
+        self._name, self._settings, self._log = name, settings, log
+        self._crew, self._models = crew, models
+        self.peers = Peers(log, name, self._own_report, self._answer)
+        self.clock = Clock(log, settings.request_timeout, crew.owned, self.positions)
+        self._workers: tuple[float, list[WorkerView]] = (0.0, [])
+        self._gathering = asyncio.Lock()
+
+    @property
+    def model_version(self) -> int:
+        """The newest model's version."""
+        return self._models.scorer.version
+
+    def partitions(self) -> dict[int, PartitionReport]:
+        """The latest that is known of each partition."""
+        return self.peers.partitions | {report.partition: report for report in self._crew.reports()}
+
+    def positions(self) -> dict[int, int]:
+        """How far each partition is known to be handled."""
+        return {number: report.position for number, report in self.partitions().items()}
+
+    def lags(self) -> list[int]:
+        """For each partition, the offsets that are not handled yet."""
+        positions = self.positions()
+        return [max(0, end - positions.get(p, 0)) for p, end in enumerate(self.clock.ends)]
+
+    def status(self) -> Status:
+        """Totals, the model, and what is wrong."""
+        settings, scorer, fitted_at = self._settings, self._models.scorer, self._models.fitted_at
+        daemons = [self._own_report(), *self.peers.reports()]
+        reports, owners, lags = self.partitions(), self._owners(), self.lags()
+        summaries = [report.summary for report in reports.values()]
+        totals = [summary.totals for summary in summaries]
+        outcomes = _add(total.outcomes for total in totals)
+        cancelled = outcomes.pop("cancelled", 0)
+        waiting = _add(summary.waiting for summary in summaries)
+        prior = scorer.model.prior if scorer.model else (0.5, 0.5)
+        problems = [problem for daemon in daemons for problem in daemon.problems]
+        if orphans := [str(p) for p in range(self._log.partitions) if p not in owners]:
+            problems.append(
+                f"No daemon is at work on partition {', '.join(orphans)}, so the totals may be old."
+            )
+        problems += [
+            f"{waiting[reason]:,} objects wait: {why}"
+            for reason, why in _STUCK.items()
+            if reason in waiting
+        ]
+        return Status(
+            job=settings.job,
+            classes=settings.classes,
+            log="kafka" if self._log.shared else "embedded",
+            routing=settings.routing,
+            cost=settings.cost,
+            max_labels=settings.max_labels,
+            model=scorer.version,
+            model_labels=scorer.labels,
+            model_age=None if fitted_at is None else round(max(0, time.time() - fitted_at), 1),
+            prior=dict(zip(settings.classes, prior, strict=True)),
+            lag=sum(lags),
+            events=sum(report.events for report in reports.values()),
+            repeats=sum(total.repeats for total in totals),
+            dead_letters=sum(report.dead_letters for report in reports.values()),
+            objects=sum(total.objects for total in totals),
+            open=sum(summary.open for summary in summaries),
+            decided=sum(outcomes.values()),
+            cancelled=cancelled,
+            decisions=outcomes,
+            corrections=sum(total.corrections for total in totals),
+            labels=sum(total.labels for total in totals),
+            decided_labels=sum(total.decided_labels for total in totals),
+            spend=round(sum(total.spend for total in totals), 6),
+            fixed_overlap=settings.fixed_overlap,
+            requests=sum(total.requests for total in totals),
+            open_requests=sum(summary.open_requests for summary in summaries),
+            expired=sum(total.expired for total in totals),
+            declined=sum(total.declined for total in totals),
+            waiting=waiting,
+            active_workers=max((summary.active_workers for summary in summaries), default=0),
+            resting_workers=max((summary.resting_workers for summary in summaries), default=0),
+            boundaries=next((d.boundaries for d in daemons if d.boundaries), Boundaries([], [])),
+            partitions=[
+                PartitionView(
+                    p, owners.get(p), lag, reports[p].summary.model if p in reports else 0
+                )
+                for p, lag in enumerate(lags)
+            ],
+            problems=problems,
+        )
+
+    async def object(self, id: str) -> ObjectView | None:
+        """An object, from whichever daemon owns it."""
+        number = partition_of(id.encode(), self._log.partitions)
+        owner = self._owners().get(number)
+        if owner is None or owner == self._name:
+            return await self._own_object(id)
+        answer = await self.peers.ask(owner, "object", id)
+        view: ObjectView | None = msgspec.msgpack.decode(answer, type=ObjectView | None)
+        return view
+
+    async def workers(self) -> list[WorkerView]:
+        """Every worker, with their labels and load summed over all partitions."""
+        async with self._gathering:
+            began = time.monotonic()
+            if began >= self._workers[0]:
+                owners = self._owners()
+                if len(owners) < self._log.partitions:
+                    raise LogError("some partitions have no daemon just now")
+                others = set(owners.values()) - {self._name}
+                answers = await asyncio.gather(*(self.peers.ask(o, "workers") for o in others))
+                own = time.monotonic()
+                tally = await workers.tally(self._crew.owned.values())
+                for answer in answers:
+                    workers.merge(tally, answer)
+                views = workers.views(tally, self._models.scorer, self._settings.capacity)
+                now = time.monotonic()
+                self._workers = (now + _REUSE * (now - own) * (len(views) > 1000), views)
+            return self._workers[1]
+
+    def _owners(self) -> dict[int, str]:
+        owners = {p.partition: d.daemon for d in self.peers.reports() for p in d.partitions}
+        return owners | {report.partition: self._name for report in self._crew.reports()}
+
+    def _own_report(self) -> DaemonReport:
+        problems = self._crew.problems()
+        if self.clock.retry.error:
+            problems.append(f"The log cannot be reached: {self.clock.retry.error}")
+        return DaemonReport(self._name, self._crew.reports(), self._crew.boundaries(), problems)
+
+    async def _own_object(self, id: str) -> ObjectView | None:
+        number = partition_of(id.encode(), self._log.partitions)
+        partition = self._crew.owned.get(number)
+        if partition is None:
+            raise LogError(f"partition {number} has no daemon just now")
+        async with partition.committed() as engine:
+            return explain.describe(engine, id, number)
+
+    async def _answer(self, question: Question) -> bytes:
+        if question.about == "object":
+            return msgspec.msgpack.encode(await self._own_object(question.object))
+        return msgspec.msgpack.encode(await workers.tally(self._crew.owned.values()))
+
+
+def _add(counts: Iterable[dict[_Key, int]]) -> dict[_Key, int]:
+    total: Counter[_Key] = Counter()
+    for count in counts:
+        total.update(count)
+    return dict(total)

@@ -1,0 +1,166 @@
+"""The refit, which runs beside the owner of partition 0."""
+
+import asyncio
+import hashlib
+import time
+from collections import deque
+from collections.abc import Sequence
+
+import msgspec
+import structlog
+
+from adasprt.daemon.logs.port import Log, LogError, Record, Topic, Write, Writer
+from adasprt.daemon.metrics import Metrics
+from adasprt.daemon.runtime import models
+from adasprt.daemon.runtime.retry import Retry
+from adasprt.policy.engine.exploration import MATURE_LABELS
+from adasprt.policy.learning.learner import Learner
+from adasprt.schemas.rules import Rules
+from adasprt.schemas.stored import state
+from adasprt.schemas.stored.evidence import Evidence
+from adasprt.schemas.stored.model import Model, decode_model, encode_model
+
+#: Once the model is mature, refits take at most this share of the time.
+_DUTY = 0.05
+_PAUSE_AFTER_FAILURE = 10.0
+_TIDY_EVERY = 10.0
+_RECORDS_AT_A_TIME = 1000
+
+logger = structlog.get_logger()
+
+
+class _Window:
+    """A learner, and the offsets of the evidence that would rebuild it."""
+
+    def __init__(self, rules: Rules, model: Model | None, start: int, fitted_to: int) -> None:
+        self.learner = Learner(rules, model)
+        self.model = model
+        self.start = self.end = start
+        #: The model has counted the evidence before this offset.
+        self.fitted_to = fitted_to
+        self._most = rules.refit_window
+        self._sizes: deque[tuple[int, int]] = deque()
+        self._size = 0
+
+    def add(self, records: Sequence[Record]) -> None:
+        for record in records:
+            evidence = state.decode(record.value or b"", Evidence)
+            self.learner.add(evidence, fitted=record.offset < self.fitted_to)
+            self._sizes.append((record.offset, len(evidence)))
+            self._size += len(evidence)
+            self.end = record.offset + 1
+        while self._sizes and self._size - self._sizes[0][1] >= self._most:
+            self._size -= self._sizes.popleft()[1]
+            self.start = self._sizes[0][0]
+
+    def fit(self, origin: str) -> Write:
+        self.model = self.learner.fit()
+        return models.to_write(self.model, int(1000 * time.time()), (self.start, self.end), origin)
+
+
+class Refitter:
+    """Reads the evidence, fits off the event loop, and publishes models.
+
+    It holds a writer of its own, so two refitters never publish the same version.
+    """
+
+    def __init__(self, log: Log, rules: Rules, seed_model: Model | None, metrics: Metrics) -> None:
+        self._log, self._rules, self._seed_model, self._metrics = log, rules, seed_model, metrics
+        self._retry = Retry("the refit")
+        self._origin = ""
+        self._tidied_at = time.monotonic()
+        #: Why the last fit failed, until one succeeds.
+        self.error: str | None = None
+
+    async def run(self) -> None:
+        """Refit until cancelled."""
+        await self._retry.run(self._serve)
+
+    async def _serve(self) -> None:
+        writer = await self._log.writer("refit")
+        try:
+            window = await self._resume(writer)
+            await self._refit(writer, window)
+        finally:
+            await writer.close()
+
+    async def _resume(self, writer: Writer) -> _Window:
+        """Carry on from the newest model, or from a model file that the job has not seen."""
+        published = await models.newest(self._log)
+        model, start, end = None, 0, 0
+        if published is not None:
+            model = await asyncio.to_thread(lambda: decode_model(published.file()))
+            head = published.head
+            start, end, self._origin = head.window_start, head.window_end, head.origin
+        if self._seed_model is not None:
+            origin = hashlib.sha256(encode_model(self._seed_model)).hexdigest()
+            if origin != self._origin:
+                version = model.version + 1 if model else 1
+                model = msgspec.structs.replace(
+                    self._seed_model, version=version, classes=self._rules.classes
+                )
+                start, self._origin = end, origin
+                now = int(1000 * time.time())
+                await writer.commit([models.to_write(model, now, (start, end), origin)])
+                logger.info("model file taken in", version=version, workers=len(model.workers))
+        return await asyncio.to_thread(_Window, self._rules, model, start, end)
+
+    async def _refit(self, writer: Writer, window: _Window) -> None:
+        reader = await self._log.reader(Topic.EVIDENCE, {0: window.start})
+        fitted_at = not_before = time.monotonic()
+        try:
+            while True:
+                records = (await reader.read(_RECORDS_AT_A_TIME, 0.2)).get(0, ())
+                if records:
+                    await asyncio.to_thread(window.add, records)
+                now = time.monotonic()
+                mature = window.model is not None and window.model.labels >= MATURE_LABELS
+                refilled = reader.positions[0] >= window.fitted_to
+                if refilled and now >= not_before and window.learner.due(now - fitted_at):
+                    pause = await self._fit(writer, window)
+                    fitted_at = time.monotonic()
+                    not_before = fitted_at + (pause if mature or self.error else 0)
+                elif len(records) < _RECORDS_AT_A_TIME:
+                    # Let evidence gather, so that a step does not cost a fetch and a thread.
+                    await asyncio.sleep(0.2 if mature else 0.01)
+                self._retry.succeeded()
+        finally:
+            await reader.close()
+
+    async def _fit(self, writer: Writer, window: _Window) -> float:
+        """Fit and publish. Returns the seconds for which to leave it at that."""
+        began = time.monotonic()
+        try:
+            write = await asyncio.to_thread(window.fit, self._origin)
+        except Exception as error:
+            self.error = f"{type(error).__name__}: {error}"
+            self._metrics.refit_failures.inc()
+            logger.exception("refit failed; the old model stays in force")
+            return _PAUSE_AFTER_FAILURE
+        took = time.monotonic() - began
+        await writer.commit([write])
+        self.error = None
+        self._metrics.refit_seconds.observe(took)
+        if window.model is not None:
+            logger.info(
+                "refitted",
+                version=window.model.version,
+                labels=window.model.labels,
+                workers=len(window.model.workers),
+                seconds=round(took, 3),
+            )
+        if began - self._tidied_at > _TIDY_EVERY:
+            self._tidied_at = began
+            await self._tidy(window.start)
+        return took / _DUTY
+
+    async def _tidy(self, window_start: int) -> None:
+        """Old models serve only an exact replay, which needs the journal from its start."""
+        try:
+            await self._log.trim(Topic.EVIDENCE, 0, window_start)
+            if any(await self._log.starts(Topic.JOURNAL)) and (
+                published := await models.newest(self._log)
+            ):
+                await self._log.trim(Topic.MODELS, 0, published.offset)
+        except LogError as error:
+            logger.warning("cannot delete old evidence and models", cause=str(error))

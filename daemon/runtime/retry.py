@@ -1,0 +1,59 @@
+"""Trying again when the log fails, but not for ever."""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable
+
+import structlog
+
+from adasprt.daemon.logs.port import BrokenLogError, FencedError, LogError
+
+#: Seconds of nothing but failures after which the daemon exits, for its supervisor to restart it.
+GIVE_UP_AFTER = 300.0
+#: Seconds to wait when fenced: long enough to hear from the group whether the work has moved.
+_FENCED_PAUSE = 2.0
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 2.0
+
+logger = structlog.get_logger()
+
+
+class Retry:
+    """Runs an attempt again after each `LogError`, until one returns."""
+
+    def __init__(self, what: str) -> None:
+        self._what = what
+        self._failing_since: float | None = None
+        self._pause = _FIRST_PAUSE
+        #: The last failure, until `succeeded` is called.
+        self.error: str | None = None
+
+    def succeeded(self) -> None:
+        """The running attempt is getting work done."""
+        if self.error is not None:
+            logger.info("recovered", task=self._what)
+            self._failing_since, self._pause, self.error = None, _FIRST_PAUSE, None
+
+    async def run(self, attempt: Callable[[], Awaitable[None]]) -> None:
+        """Call `attempt` until it returns."""
+        while True:
+            try:
+                await attempt()
+            except BrokenLogError:
+                raise
+            except LogError as error:
+                await asyncio.sleep(self._failed(error))
+            else:
+                return
+
+    def _failed(self, error: LogError) -> float:
+        """Note a failure, and return how long to wait."""
+        now = time.monotonic()
+        if self._failing_since is None:
+            self._failing_since = now
+        elif now - self._failing_since > GIVE_UP_AFTER:
+            raise BrokenLogError(f"{self._what} has failed for {GIVE_UP_AFTER:g} s: {error}")
+        if str(error) != self.error:
+            logger.warning("trying again", task=self._what, cause=str(error))
+        self.error = str(error)
+        self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+        return _FENCED_PAUSE if isinstance(error, FencedError) else self._pause

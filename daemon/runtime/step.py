@@ -1,0 +1,117 @@
+"""One step's work between reading and committing: records in, writes out."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import msgspec
+
+from adasprt.daemon.logs.port import Record, Topic, Write
+from adasprt.policy.engine.engine import Engine
+from adasprt.policy.engine.storage import take_changes
+from adasprt.schemas.errors import InputError
+from adasprt.schemas.stored import state
+from adasprt.schemas.stored.evidence import Evidence
+from adasprt.schemas.stored.journal import StepRecord
+from adasprt.schemas.stored.state import Checkpoint
+from adasprt.schemas.wire.decoding import decode_event, reject
+from adasprt.schemas.wire.events import WorkerUpdated
+from adasprt.schemas.wire.outputs import EventRejected, ObjectDecided
+from adasprt.schemas.wire.routing import ROSTER_COPY, key_of, partition_of
+
+_Records = list[tuple[bytes | None, bytes | None]]
+
+#: Larger values are cut into pieces, to stay under a broker's default limit.
+PIECE_BYTES = 900_000
+
+_encode_json = msgspec.json.Encoder().encode
+
+
+def handle_records(
+    engine: Engine,
+    partition: int,
+    checkpoint: Checkpoint,
+    step: StepRecord,
+    records: Sequence[Record],
+) -> list[Write]:
+    """Run a begun step's records through the engine, and move `checkpoint` past them.
+
+    An event on the wrong partition is forwarded. A `worker.updated` goes first to the partition of
+    its worker, which copies it to the others, so that all see a worker's updates in one order.
+    """
+    partitions = checkpoint.partitions
+    forwards: defaultdict[int, _Records] = defaultdict(list)
+    outputs = engine.book.outputs
+    for record in records:
+        data = record.value or b""
+        try:
+            event = decode_event(data)
+            if isinstance(event, WorkerUpdated):
+                if record.key != ROSTER_COPY:
+                    key = key_of(event)
+                    if (home := partition_of(key, partitions)) != partition:
+                        forwards[home].append((key, data))
+                        continue
+                    for other in range(partitions):
+                        if other != partition:
+                            forwards[other].append((ROSTER_COPY, data))
+            elif partitions > 1 and not engine.knows(str(event.object)):
+                key = key_of(event)
+                if (home := partition_of(key, partitions)) != partition:
+                    forwards[home].append((key, data))
+                    continue
+            engine.handle(event)
+        except InputError as error:
+            outputs.append(reject(data, str(error), partition, record.offset))
+        checkpoint.events += 1
+
+    requests: _Records = []
+    decisions: _Records = []
+    dead_letters: _Records = []
+    for output in engine.take_outputs():
+        if isinstance(output, EventRejected):
+            dead_letters.append((_object_key(output), _encode_json(output)))
+        elif isinstance(output, ObjectDecided):
+            decisions.append((output.object.encode(), _encode_json(output)))
+        else:
+            requests.append((output.object.encode(), _encode_json(output)))
+    checkpoint.position = step.end
+    checkpoint.dead_letters += len(dead_letters)
+    changes = take_changes(engine)
+    changes.append((state.CHECKPOINT_KEY, state.encode(checkpoint)))
+    writes = [
+        Write(Topic.REQUESTS, partition, requests),
+        Write(Topic.DECISIONS, partition, decisions),
+        Write(Topic.DEAD_LETTERS, partition, dead_letters),
+        Write(Topic.STATE, partition, changes),
+        Write(Topic.JOURNAL, partition, [(None, state.encode(step))]),
+        Write(Topic.EVIDENCE, 0, [(None, piece) for piece in _pieces(engine.take_evidence())]),
+        *(Write(Topic.EVENTS, home, copies) for home, copies in forwards.items()),
+    ]
+    return [write for write in writes if write.records]
+
+
+def _object_key(rejected: EventRejected) -> bytes | None:
+    """The id of a rejected event's object, where the event can be read that far."""
+    try:
+        return key_of(decode_event(rejected.event.encode()))
+    except InputError:
+        return None
+
+
+def _pieces(evidence: Evidence) -> Iterator[bytes]:
+    if not evidence:
+        return
+    data = state.encode(evidence)
+    if len(data) <= PIECE_BYTES:
+        yield data
+        return
+    labels, gold = len(evidence.labels) // 2, len(evidence.gold) // 2
+    for part, golden in ((slice(labels), slice(gold)), (slice(labels, None), slice(gold, None))):
+        yield from _pieces(
+            Evidence(
+                evidence.objects[part],
+                evidence.workers[part],
+                evidence.labels[part],
+                evidence.gold[golden],
+            )
+        )

@@ -1,0 +1,82 @@
+"""Adding up what the partitions know of each worker."""
+
+import asyncio
+from collections.abc import Iterable
+
+import msgspec
+from msgspec import Struct
+
+from adasprt.daemon.runtime.partition import Partition
+from adasprt.policy.learning.scorer import Scorer
+from adasprt.schemas.wire.views import WorkerView
+
+#: The rates that are assumed for a worker whom no fit has seen.
+_UNMEASURED = 0.75
+
+
+class Row(Struct, array_like=True, gc=False):
+    """A worker, summed over some partitions."""
+
+    announced: bool
+    active: bool
+    price: float
+    capacity: int | None
+    resting: bool
+    labels: int
+    open_requests: int
+
+
+async def tally(partitions: Iterable[Partition]) -> dict[str, Row]:
+    """The workers of these partitions."""
+    rows: dict[str, Row] = {}
+    for partition in list(partitions):
+        async with partition.committed() as engine:
+            for id, worker in engine.book.roster.workers.items():
+                r, load = worker.record, len(worker.requests)
+                resting = r.rests_until > 0
+                _add(
+                    rows,
+                    id,
+                    Row(r.announced, r.active, r.price, r.capacity, resting, r.labels, load),
+                )
+        await asyncio.sleep(0)
+    return rows
+
+
+def merge(rows: dict[str, Row], encoded: bytes) -> None:
+    """Add another daemon's tally."""
+    for id, row in msgspec.msgpack.decode(encoded, type=dict[str, Row]).items():
+        _add(rows, id, row)
+
+
+def views(rows: dict[str, Row], scorer: Scorer, capacity: int) -> list[WorkerView]:
+    """The tally with the model's rates, by id."""
+    rates = {rate.worker: rate for rate in scorer.model.workers} if scorer.model else {}
+    unknown = Row(False, False, 1.0, None, False, 0, 0)
+    found = []
+    for id in sorted(rows.keys() | rates.keys()):
+        row, rate = rows.get(id, unknown), rates.get(id)
+        found.append(
+            WorkerView(
+                worker=id,
+                announced=row.announced,
+                active=row.active,
+                resting=row.resting,
+                specificity=rate.specificity if rate else _UNMEASURED,
+                sensitivity=rate.sensitivity if rate else _UNMEASURED,
+                measured=rate is not None,
+                labels=row.labels,
+                open_requests=row.open_requests,
+                capacity=capacity if row.capacity is None else row.capacity,
+                price=row.price,
+            )
+        )
+    return found
+
+
+def _add(rows: dict[str, Row], id: str, row: Row) -> None:
+    known = rows.setdefault(id, row)
+    if known is not row:
+        known.labels += row.labels
+        known.open_requests += row.open_requests
+        known.resting |= row.resting

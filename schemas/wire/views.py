@@ -1,0 +1,158 @@
+"""What the HTTP API answers about a job, its objects and its workers."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from adasprt.schemas.wire.outputs import Time
+
+
+class LabelView(Struct, frozen=True):
+    """One label. `weight` is its log-likelihood ratio, positive for the second class.
+
+    `log_odds` is the running sum. A label that came after the decision has neither.
+    """
+
+    worker: str
+    label: str
+    weight: float | None
+    log_odds: float | None
+
+
+class RequestView(Struct, frozen=True):
+    """The open request."""
+
+    request: str
+    worker: str | None
+    expires_at: Time
+
+
+class Boundaries(Struct, frozen=True):
+    """The posterior log-odds at which labelling stops after 0, 1, 2... labels.
+
+    Where `max_labels` is 0 the one entry holds for any count. An object that cannot get the best
+    workers may stop sooner.
+    """
+
+    lower: list[float]
+    upper: list[float]
+
+
+class ObjectView(Struct, frozen=True, kw_only=True):
+    """An object's state, and why it was decided or waits.
+
+    A closed object shows its weights as they were at the time; `boundaries` are today's.
+    """
+
+    object: str
+    state: Literal["requested", "waiting", "decided", "cancelled"]
+    #: A decision's reason, or why it waits.
+    reason: str
+    explanation: str
+    label: str | None = None
+    confidence: float | None = None
+    labels: list[LabelView]
+    prior_log_odds: float
+    log_odds: float
+    boundaries: Boundaries
+    request: RequestView | None = None
+    #: Workers who declined or whose request was withdrawn, while it is open.
+    passed: list[str] = []
+    purpose: Literal["warm-up", "audit"] | None = None
+    closed_at: Time | None = None
+    model: int
+    partition: int
+
+
+class WorkerView(Struct, frozen=True, kw_only=True):
+    """A worker's rates on the first and second class, labels given, and requests held."""
+
+    worker: str
+    announced: bool
+    active: bool
+    resting: bool
+    specificity: float
+    sensitivity: float
+    #: False while the rates are only the ones assumed for a newcomer.
+    measured: bool
+    labels: int
+    open_requests: int
+    capacity: int
+    price: float
+
+
+class WorkerPage(Struct, frozen=True):
+    """Some of the `total` workers that match."""
+
+    workers: list[WorkerView]
+    total: int
+    model: int
+
+
+class PartitionView(Struct, frozen=True):
+    """Which daemon works on a partition, if any, and how many offsets behind it is."""
+
+    partition: int
+    daemon: str | None
+    lag: int
+    model: int
+
+
+class Status(Struct, frozen=True, kw_only=True):
+    """The whole job, whichever daemon is asked."""
+
+    job: str
+    classes: tuple[str, ...]
+    log: Literal["kafka", "embedded"]
+    routing: str
+    cost: float
+    max_labels: int
+    #: The newest model's version; 0 before the first fit.
+    model: int
+    model_labels: int
+    #: Seconds.
+    model_age: float | None
+    prior: dict[str, float]
+    #: Offsets of the input that are not handled yet.
+    lag: int
+    events: int
+    repeats: int
+    dead_letters: int
+    objects: int
+    open: int
+    decided: int
+    cancelled: int
+    decisions: dict[str, int]
+    corrections: int
+    labels: int
+    #: The labels that the decisions rested on.
+    decided_labels: int
+    #: The sum of all labels' prices.
+    spend: float
+    fixed_overlap: float
+    requests: int
+    open_requests: int
+    expired: int
+    declined: int
+    #: Open objects without a request, by reason.
+    waiting: dict[str, int]
+    active_workers: int
+    resting_workers: int
+    boundaries: Boundaries
+    partitions: list[PartitionView]
+    #: What keeps work from moving, in plain words.
+    problems: list[str]
+
+
+class Accepted(Struct, frozen=True):
+    """How many events are stored."""
+
+    accepted: int
+
+
+class Problem(Struct, frozen=True, omit_defaults=True):
+    """Why a call was refused. For a batch, `index` counts its items from 0."""
+
+    error: str
+    index: int | None = None
+    field: str | None = None
