@@ -12,7 +12,7 @@ from adasprt.schemas.files.tables.cells import Ids, label_key, require_decoded, 
 from adasprt.schemas.files.tables.numbers import Numbers, number
 from adasprt.schemas.files.tables.records import parse, text_of
 from adasprt.schemas.files.tables.table import Table
-from adasprt.schemas.files.tally import by_cause
+from adasprt.schemas.files.tally import by_cause, counted_objects
 from adasprt.schemas.files.text import quote
 from adasprt.schemas.files.vocabulary import Vocabulary, require_two_classes
 from adasprt.schemas.files.workers import measure_column, worker_column
@@ -111,7 +111,7 @@ def labels(table: Table, options: ReadOptions) -> tuple[list[Event], list[str]]:
         events += (
             LabelSubmitted(object=name, worker=w, label=classes[i]) for w, i in given.items()
         )
-    gold = f", with {len(found.truth):,} true labels" if found.truth else ""
+    gold = f", with gold for {counted_objects(len(found.truth))}" if found.truth else ""
     skipped = [f"Skipped {by_cause(found.skipped)}."] if found.skipped else []
     return events, [*found.notes, f"Read the file as labels{gold}.", *skipped]
 

@@ -80,7 +80,7 @@ class Tally:
         known = positions(classes)
         gold = self._usable_gold(known)
         if overruled := sum(truth.get(name, label) != label for name, label in gold.items()):
-            self.notes.append(f"The truth file overrules the gold of {objects(overruled)}.")
+            self.notes.append(f"The truth file overrules the gold of {counted_objects(overruled)}.")
         gold |= truth
         final = [known.get(value.key, -1) for value in self.vocabulary.values()]
         names, workers = self.objects.respellings(), self._workers.respellings()
@@ -118,12 +118,12 @@ class Tally:
                     several.append(name)
         if several:
             self.notes.append(
-                f"Left out the gold of {objects(len(several))} with several true labels, "
+                f"Left out the gold of {counted_objects(len(several))} with several true labels, "
                 f"such as {quote(several[0])}."
             )
         if unknown:
             self.notes.append(
-                f"Left out the gold of {objects(len(unknown))} that names no class, "
+                f"Left out the gold of {counted_objects(len(unknown))} that names no class, "
                 f"such as {quote(unknown[0])}: --map-label can match it to one."
             )
         return gold
@@ -144,7 +144,7 @@ class Tally:
         return notes
 
 
-def objects(count: int) -> str:
+def counted_objects(count: int) -> str:
     """`1 object`, `2 objects`."""
     return f"{count:,} object{'' if count == 1 else 's'}"
 

@@ -7,7 +7,7 @@ from adasprt.schemas.errors import InputError
 from adasprt.schemas.files.tables import names
 from adasprt.schemas.files.tables.cells import label_key
 from adasprt.schemas.files.tables.table import Table
-from adasprt.schemas.files.tally import Tally, objects
+from adasprt.schemas.files.tally import Tally, counted_objects
 from adasprt.schemas.files.text import quote
 from adasprt.schemas.files.vocabulary import Value, positions, with_counts
 
@@ -66,7 +66,7 @@ def read_truth(table: Table, tally: Tally) -> TrueLabels:
     notes = [f"Truth file: {note}" for note in table.notes]
     if strangers:
         notes.append(
-            f"Left out {objects(len(strangers))} of the truth file with no labels, "
+            f"Left out {counted_objects(len(strangers))} of the truth file with no labels, "
             f"such as {quote(min(strangers))}."
         )
     return TrueLabels(list(first.values()), notes)

@@ -36,7 +36,8 @@ def matches(table: Table, options: ReadOptions) -> bool:
     if not any(map(names.worker_fit, table.header)):
         return True
     # A `user` column beside `rater1` and `rater2` says who wrote the text.
-    raters = sum(map(names.is_numbered_rater, table.header))
+    numbered = filter(names.is_numbered_rater, table.header)
+    raters = sum(bool(names.worker_fit(names.words(name)[0])) for name in numbered)
     return raters > 1 and all(names.label_fit(name) < 3 for name in table.header)
 
 
@@ -129,7 +130,7 @@ def _raters(table: Table, tally: Tally, values: _Values) -> list[int]:
         if header[column] and len(seen) <= MOST_CLASSES and _may_be_rater(header[column])
     }
     numbered = {i: seen for i, seen in possible.items() if names.is_numbered_rater(header[i])}
-    raters = _sharing_classes(table, possible, numbered if len(numbered) > 1 else possible)
+    raters = _sharing_classes(table, numbered if len(numbered) > 1 else possible)
     if len(raters) < 2 or _is_long(table, values, raters):
         raise InputError(
             f"found no worker column among {table.show()}: name it with --worker-column, "
@@ -156,28 +157,27 @@ def _is_long(table: Table, values: _Values, raters: list[int]) -> bool:
     return len(raters) == 2 and len(table.header) == 3 and repeats == [0]
 
 
-def _sharing_classes(table: Table, possible: _Values, telling: _Values) -> list[int]:
-    """The `possible` columns that hold the classes on which most of the `telling` ones agree."""
-    sets = Counter(frozenset(seen) for seen in telling.values() if len(seen) > 1)
-    if singles := frozenset(key for seen in telling.values() if len(seen) == 1 for key in seen):
+def _sharing_classes(table: Table, possible: _Values) -> list[int]:
+    """The columns that hold the classes on which most of them agree, and the empty ones."""
+    sets = Counter(frozenset(seen) for seen in possible.values() if len(seen) > 1)
+    if singles := frozenset(key for seen in possible.values() if len(seen) == 1 for key in seen):
         sets.setdefault(singles, 0)
 
     def support(classes: frozenset[str]) -> tuple[int, int, list[str]]:
-        within = sum(0 < len(s) <= 2 and s.keys() < classes for s in telling.values())
-        return sets[classes] + (within if len(classes) <= 2 else 0), -len(classes), sorted(classes)
+        # A rater with few labels may have used only one of two classes.
+        partial = sum(len(s) == 1 and s.keys() <= classes for s in possible.values())
+        return sets[classes] + (partial if len(classes) <= 2 else 0), -len(classes), sorted(classes)
 
     classes = max((one for one, _ in sets.most_common(50)), key=support, default=frozenset())
+    # Words in common are no accident, but any rating has the numbers 1 and 2.
     numeric = all(map(_NUMBER.fullmatch, classes))
     raters, doubts = [], []
     for column, seen in possible.items():
-        share = sum(seen[key] for key in classes) / seen.total() if seen else None
-        if share is None:
-            if column in telling:
-                raters.append(column)
-        elif share >= _SURE_SHARE or (share and (not numeric or telling is not possible)):
-            if column in telling or share >= _SURE_SHARE:
-                raters.append(column)
-        elif share >= _DOUBTFUL_SHARE or (not share and sets[frozenset(seen)] > 1):
+        share = sum(seen[key] for key in classes) / seen.total() if seen else 1
+        named = names.is_numbered_rater(table.header[column])
+        if share >= _SURE_SHARE or (share and (named or not numeric)):
+            raters.append(column)
+        elif share >= _DOUBTFUL_SHARE or sets[frozenset(seen)] > 1:
             doubts.append(column)
     if doubts:
         raise InputError(

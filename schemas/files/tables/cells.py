@@ -125,8 +125,9 @@ class Ids(dict[str, str]):
     def _read(self, cell: str) -> tuple[str, str]:
         name = require_decoded(clean(cell))
         if _is_guarded(cell):
-            # The bare text of ' a' or '7.0' is a spelling of another id.
-            return name, cell if name != _trim(name) or _RESPELLED.fullmatch(name) else name
+            # Unguarded, only a formula is the same id: ` a` and `7.0` spell other ones.
+            bare = name.startswith(_FORMULA_STARTS) and not _RESPELLED.fullmatch(name)
+            return name, name if bare and name == _trim(name) else cell
         if _RESPELLED.fullmatch(name):
             value = Decimal(name)
             if value.adjusted() >= 11 and len(value.as_tuple().digits) <= value.adjusted():

@@ -1,5 +1,6 @@
 """CSV and its relatives."""
 
+import codecs
 import csv
 import io
 import re
@@ -24,7 +25,11 @@ _SAMPLE_BYTES = 2**20
 def read_delimited(data: bytes) -> Table:
     """The table in UTF-8 text. Other bytes are kept, and only matter in the cells that are used."""
     csv.field_size_limit(max(csv.field_size_limit(), CELL_CHARACTERS))
-    data = data.replace(b"\r\r\n", b"\r\n").replace(b"\n\xef\xbb\xbf", b"\n")
+    first = io.BytesIO(data).readline()
+    # Joined files keep their byte-order marks, and doubled returns would double line numbers.
+    data = data.replace(codecs.BOM_UTF8 + first, first)
+    if first.endswith(b"\r\r\n"):
+        data = data.replace(b"\r\r\n", b"\r\n")
     if declared := _SEPARATOR_LINE.match(data):
         separator, data = declared[1].decode(), data[declared.end() :]
     else:

@@ -70,6 +70,8 @@ def read_records(data: bytes) -> Table:
     first = list(islice(records, 2))
     if len(first) == 1 and data.lstrip()[:1] == b"{":
         return _unwrapped(first[0][1])
+    if len(first) == 1 and isinstance(first[0][1], list):
+        return _table(enumerate(first[0][1], 1), "record")
     if len(first) == 2 and first[0][0] == first[1][0]:
         return _table(enumerate((value for _, value in chain(first, records)), 1), "record")
     return _table(chain(first, records), "line")
