@@ -26,7 +26,7 @@ class Rules(msgspec.Struct, frozen=True, kw_only=True):
     request_timeout: float = 900
     retention: float = 604800
     max_open_objects: int = 2_000_000
-    warmup_objects: int = 18
+    warmup_objects: int = 16
     warmup_labels: int = 40
     audit_share: float = 0.05
     audit_labels: int = 5

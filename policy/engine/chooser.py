@@ -6,7 +6,7 @@ from typing import Literal
 
 from adasprt.policy.engine import lookahead
 from adasprt.policy.engine.exploration import Exploration
-from adasprt.policy.engine.lookahead import Kind, Lookahead, Row
+from adasprt.policy.engine.lookahead import DEPTH, Kind, Lookahead, Row
 from adasprt.policy.engine.roster import Roster, Worker
 from adasprt.policy.engine.size import is_full
 from adasprt.policy.engine.waiting import Wait
@@ -121,7 +121,11 @@ class Chooser:
         best = self._best_kind(object, row, ())
         if best is None:
             raise AssertionError("an unasked active worker has a kind")
-        if not forced and row.risk[best] >= row.stop:
+        if not (
+            forced
+            or best in row.decisive
+            or (row.risk[best] < row.stop and tables.pays(row, self._next_kinds(object, row)))
+        ):
             return self._for_want_of_workers("boundary")
         if roster.resting and (best := self._best_kind(object, row, roster.resting)) is None:
             return Wait("resting")
@@ -146,6 +150,18 @@ class Chooser:
                     return kind
         return None
 
+    def _next_kinds(self, object: OpenObject, row: Row) -> tuple[Kind, ...]:
+        """The kinds of the best workers on the roster whom the object has not asked."""
+        members, labels, passed = self._roster.members, object.labels, object.passed
+        kinds: list[Kind] = []
+        for kind in row.risk:
+            for id in members[kind]:
+                if id not in labels and id not in passed:
+                    kinds.append(kind)
+                    if len(kinds) > DEPTH:
+                        return tuple(kinds)
+        return tuple(kinds)
+
     def _choose_from_list(
         self,
         object: OpenObject,
@@ -166,7 +182,12 @@ class Chooser:
         row = tables.row(self._stage(len(object.labels), len(left)), log_odds)
         risk = row.risk
         left.sort(key=lambda worker: risk[worker.kind])
-        if not forced and risk[left[0].kind] >= row.stop:
+        best = left[0].kind
+        if not (
+            forced
+            or best in row.decisive
+            or (risk[best] < row.stop and tables.pays(row, _first_kinds(left)))
+        ):
             return self._for_want_of_workers("boundary")
         if roster.resting and not (left := [w for w in left if w.id not in roster.resting]):
             return Wait("resting", unasked)
@@ -193,6 +214,10 @@ class Chooser:
 
     def _for_want_of_workers(self, stop: Stop) -> Step:
         return Wait("reading_roster", ()) if self._roster.partial else stop
+
+
+def _first_kinds(workers: list[Worker]) -> tuple[Kind, ...]:
+    return tuple([worker.kind for worker in workers[: DEPTH + 1]])
 
 
 def _unasked(object: OpenObject, workers: Iterable[str]) -> list[str]:

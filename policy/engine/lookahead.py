@@ -11,6 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from adasprt.policy.learning.em import Floats
 from adasprt.policy.learning.scorer import Scorer
 from adasprt.policy.tables.frontier import frontier
 from adasprt.policy.tables.solver import Experiment, Tables, solve, stop_risk, two_coin
@@ -23,6 +24,9 @@ _WEIGHT_FLOOR, _WEIGHT_RATIO = 0.01, 1.08
 _PRICE_FLOOR, _PRICE_RATIO = 1.02**-400, 1.02
 _CELLS_PER_UNIT = 10
 _GRID_STEP = 0.05
+#: Stopping is judged against this many of an object's best workers, and by the table after them.
+DEPTH = 4
+_MOST_VERDICTS = 64
 
 
 def _step(value: float, floor: float, ratio: float) -> int:
@@ -62,6 +66,11 @@ class _Pool:
         self.price = _PRICE_FLOOR * _PRICE_RATIO ** (packed >> 15)
         self.specificity = np.expm1(self.yes) / (np.exp(self.yes) - np.exp(self.no))
         self.sensitivity = (1 - self.specificity) * np.exp(self.yes)
+        columns = self.no, self.yes, self.specificity, self.sensitivity, self.price
+        #: The same by kind, as plain numbers.
+        self.traits: dict[Kind, list[float]] = dict(
+            zip(kinds, np.column_stack(columns).tolist(), strict=True)
+        )
 
 
 class Row:
@@ -72,15 +81,27 @@ class Row:
     for is at most `slack` times the regret of a useless label at their price.
     """
 
-    __slots__ = ("_acceptable", "bar", "risk", "stop")
+    __slots__ = ("_acceptable", "bar", "decisive", "place", "risk", "stop", "verdicts")
 
-    def __init__(self, stop: float, risk: dict[Kind, float], bar: dict[Kind, float]) -> None:
+    def __init__(
+        self,
+        place: tuple[int, float],
+        stop: float,
+        risk: dict[Kind, float],
+        bar: dict[Kind, float],
+        decisive: frozenset[Kind],
+    ) -> None:
+        #: The stage and the log-odds.
+        self.place = place
         #: The risk of deciding now.
         self.stop = stop
         #: The risk of going on with each kind, best first.
         self.risk = risk
         #: A kind is close enough when the best risk on offer is no lower than this.
         self.bar = bar
+        #: The kinds whose label pays even if it is the last.
+        self.decisive = decisive
+        self.verdicts: dict[tuple[Kind, ...], bool] = {}
         self._acceptable: dict[tuple[Kind, bool], tuple[list[Kind], frozenset[Kind]]] = {}
 
     def ceiling(self, best: Kind, forced: bool) -> float:
@@ -112,6 +133,7 @@ class Lookahead:
         )
         #: (lower, upper) in posterior log-odds after n labels. One entry if there is no cap.
         self.boundaries = [self._tables.boundaries(n) for n in range(rules.max_labels + 1)]
+        self._values: dict[int, Floats] = {}
         self._rows: dict[tuple[int, int], Row] = {}
 
     def row(self, stage: int, log_odds: float) -> Row:
@@ -128,12 +150,52 @@ class Lookahead:
             row = self._rows[key] = self._work_out(stage, key[1] / _CELLS_PER_UNIT)
         return row
 
+    def pays(self, row: Row, kinds: tuple[Kind, ...]) -> bool:
+        """Whether to go on with workers of these kinds, best first, each of whom answers once.
+
+        The table lets the best worker answer again and again, and so overrates going on wherever
+        the next ones are weaker. `kinds` are all that are left, or the first DEPTH + 1.
+        """
+        verdict = row.verdicts.get(kinds)
+        if verdict is None:
+            if len(row.verdicts) >= _MOST_VERDICTS:
+                row.verdicts.clear()
+            verdict = row.verdicts[kinds] = self._ask(*row.place, kinds, 0) < row.stop
+        return verdict
+
+    def _ask(self, stage: int, log_odds: float, kinds: tuple[Kind, ...], turn: int) -> float:
+        """The risk of asking `kinds[turn]`, and then the next ones for as long as that pays."""
+        rules = self._rules
+        no, yes, specificity, sensitivity, price = self._pool.traits[kinds[turn]]
+        second = 1 / (1 + math.exp(-log_odds))
+        says_yes = second * sensitivity + (1 - second) * (1 - specificity)
+        stage, turn = stage + bool(rules.max_labels), turn + 1
+        lower, upper = self.boundaries[stage]
+        risk = rules.cost * price
+        for chance, reached in ((1 - says_yes, log_odds + no), (says_yes, log_odds + yes)):
+            second = 1 / (1 + math.exp(-reached))
+            then = min(rules.error_weights[0] * (1 - second), rules.error_weights[1] * second)
+            if turn < len(kinds) and lower < reached < upper:
+                if turn < DEPTH:
+                    then = min(then, self._ask(stage, reached, kinds, turn))
+                else:
+                    then = min(then, float(np.interp(reached, *self._value(stage))))
+            risk += chance * then
+        return risk
+
+    def _value(self, stage: int) -> tuple[Floats, Floats]:
+        """The grid, and the table on it."""
+        value = self._values.get(stage)
+        if value is None:
+            value = self._values[stage] = self._tables.value(stage)
+        return self._tables.grid, value
+
     def _work_out(self, stage: int, log_odds: float) -> Row:
-        rules, pool, tables = self._rules, self._pool, self._tables
+        rules, pool = self._rules, self._pool
         weights = (rules.error_weights[0], rules.error_weights[1])
         reached = log_odds + np.concatenate((pool.no, pool.yes, [0.0]))
         stops = stop_risk(reached, weights)
-        values = np.interp(reached, tables.grid, tables.value(stage + 1), math.inf, math.inf)
+        values = np.interp(reached, *self._value(stage + 1), math.inf, math.inf)
         values = np.minimum(values, stops)
         after_no, after_yes = values[:-1].reshape(2, -1)
         second = 1 / (1 + math.exp(-log_odds))
@@ -142,14 +204,17 @@ class Lookahead:
         risk = price + yes * after_yes + (1 - yes) * after_no
         # Among workers who cannot change the decision, prefer the more informative.
         risk += 1e-9 * rules.cost / (1 + np.abs(pool.yes - pool.no))
+        alone = price + (1 - yes) * stops[: len(yes)] + yes * stops[len(yes) : -1]
         useless = price + values[-1]
         bar = np.minimum(risk, (risk - rules.slack * useless) / max(1 - rules.slack, 1e-12))
         order = np.argsort(risk, kind="stable")
         kinds = pool.kinds[order].tolist()
         return Row(
+            (stage, log_odds),
             float(stops[-1]),
             dict(zip(kinds, risk[order].tolist(), strict=True)),
             dict(zip(kinds, bar[order].tolist(), strict=True)),
+            frozenset(pool.kinds[alone < stops[-1]].tolist()),
         )
 
 

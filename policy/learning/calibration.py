@@ -6,7 +6,7 @@ too fast (`slope`) and some objects fool everyone (`reach`).
 
 import numpy as np
 
-from adasprt.policy.learning.em import UNKNOWN, Estimate, Floats, expit, logit, total
+from adasprt.policy.learning.em import UNKNOWN, Estimate, Floats, PseudoCounts, SoftTruth, expit
 from adasprt.policy.learning.window import Sample
 from adasprt.schemas.stored.model import Calibration
 
@@ -19,25 +19,13 @@ _REACHES = np.round(np.linspace(1, 0.2, 41), 2)[None, :, None]
 _LOG_PRIOR = (2 * np.log(_REACHES) - np.log(_SLOPES) ** 2 / 2)[..., 0]
 
 
-def held_out_margins(sample: Sample, estimate: Estimate, counts: Floats) -> Floats:
-    """The log-odds of the truth for each gold object, by rates that leave that object out.
-
-    `counts` are those behind the estimate, by true class, worker and answer.
-    """
-    votes = sample.votes
-    on_gold = np.flatnonzero(sample.gold[votes.objects] != UNKNOWN)
-    objects, workers, answers = (
-        votes.objects[on_gold],
-        votes.workers[on_gold],
-        votes.labels[on_gold],
-    )
-    truth, sizes = sample.gold[objects], counts.sum(axis=2)
-    if_true = (counts[truth, workers, answers] - 1) / (sizes[truth, workers] - 1)
-    if_false = counts[1 - truth, workers, answers] / sizes[1 - truth, workers]
-    ratios = np.maximum(if_true, 1e-9) / np.maximum(if_false, 1e-9)
-    margins = total(objects, np.log(ratios), votes.object_count)
-    margins += (2 * sample.gold - 1) * logit(estimate.prior)
-    return margins[np.flatnonzero((sample.gold != UNKNOWN) & (votes.overlap > 0))]
+def held_out_margins(sample: Sample, estimate: Estimate, pseudo: PseudoCounts) -> Floats:
+    """The log-odds of the truth for each gold object, by rates that leave that object out."""
+    votes, gold = sample.votes, sample.gold
+    second = SoftTruth(votes, gold, guarded=True).given(estimate.log_odds, estimate.prior)
+    log_odds = votes.held_out_log_odds(estimate.prior, votes.tally(second) + pseudo.answers, second)
+    known = np.flatnonzero((gold != UNKNOWN) & (votes.overlap > 0))
+    return np.where(gold[known] == 1, log_odds[known], -log_odds[known])
 
 
 def recalibrate(previous: Calibration, margins: Floats, replaced: int) -> Calibration:

@@ -1,5 +1,6 @@
 """The paper's regularised EM for the two-coin model (Dawid and Skene 1979), on arrays."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,8 +15,9 @@ Ints = NDArray[np.intp]
 RIGHT, WRONG = 3.0, 1.0
 #: In `gold`, an object whose true label is not known.
 UNKNOWN = -1
-#: Fewer labels than this make no majority worth hearing.
-_QUORUM = 3
+#: The guard: an object with a quorum of n labels takes the share _VOICES / n of its soft truth,
+#: or _MOST_SHARE if that is less, from a vote among workers whose accuracy is _EQUALS.
+_QUORUM, _VOICES, _MOST_SHARE, _EQUALS = 3, 1.5, 0.3, 0.85
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,19 @@ class Votes:
         weights = answer_weights(specificity, sensitivity).ravel()
         return logit(prior) + total(self.objects, weights[self.cells], self.object_count)
 
+    def held_out_log_odds(self, prior: float, counts: Floats, second: Floats) -> Floats:
+        """The same, by the rates in `counts` without what the object itself has added to them.
+
+        `counts` is `tally(second)` plus pseudo-counts.
+        """
+        own = second[self.objects]
+        rest = 1 - own
+        sizes = counts[..., 0] + counts[..., 1]
+        if_first = (counts[0].ravel()[self.cells] - rest) / (sizes[0][self.workers] - rest)
+        if_second = (counts[1].ravel()[self.cells] - own) / (sizes[1][self.workers] - own)
+        weights = np.log(np.maximum(if_second, 1e-9) / np.maximum(if_first, 1e-9))
+        return logit(prior) + total(self.objects, weights, self.object_count)
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -89,7 +104,8 @@ def em(
     iterations: int = 50,
     tolerance: float = 1e-4,
     pseudo: PseudoCounts = PAPER,
-    vote_share: float = 0.0,
+    guarded: bool = False,
+    hold_out: bool = False,
 ) -> Estimate:
     """The MAP estimate, by default under Beta(4, 2) on every rate and Beta(2, 2) on the prior.
 
@@ -97,42 +113,65 @@ def em(
     workers; without one, the first step is a vote among equals. It stops early once no rate moves
     by `tolerance`. The log-odds that it returns come from the labels alone, gold or not.
 
-    With a `vote_share`, that part of an object's soft truth is its plain majority's. Workers who
-    share their mistakes can then no longer vouch for each other against everyone else.
+    Two options go beyond the paper. `guarded` is described at `SoftTruth`. With `hold_out`, each
+    object is judged by rates that leave it out, so that it cannot confirm its own first guess.
     """
     if start is None:
         prior = 0.5
         specificity = sensitivity = np.full(votes.worker_count, RIGHT / (RIGHT + WRONG))
     else:
         prior, specificity, sensitivity = start.prior, start.specificity, start.sensitivity
-    free, fixed = anchors(votes, gold, vote_share)
+    soft_truth = SoftTruth(votes, gold, guarded)
     objects = np.count_nonzero(votes.overlap) + pseudo.classes.sum()
 
-    for _ in range(iterations):
-        second = fixed + free * expit(votes.log_odds(prior, specificity, sensitivity))
+    log_odds = votes.log_odds(prior, specificity, sensitivity)
+    for left in reversed(range(iterations)):
+        second = soft_truth.given(log_odds, prior)
+        counts = votes.tally(second) + pseudo.answers
         before = specificity, sensitivity
-        specificity, sensitivity = rates(votes.tally(second) + pseudo.answers)
+        specificity, sensitivity = rates(counts)
         prior = float((second.sum() + pseudo.classes[1]) / objects)
         moved = np.maximum(np.abs(specificity - before[0]), np.abs(sensitivity - before[1]))
-        if moved.max(initial=0) < tolerance:
+        if not left or moved.max(initial=0) < tolerance:
+            log_odds = votes.log_odds(prior, specificity, sensitivity)
             break
-    log_odds = votes.log_odds(prior, specificity, sensitivity)
+        if hold_out:
+            log_odds = votes.held_out_log_odds(prior, counts, second)
+        else:
+            log_odds = votes.log_odds(prior, specificity, sensitivity)
     return Estimate(prior, specificity, sensitivity, log_odds)
 
 
-def anchors(votes: Votes, gold: Ints | None, vote_share: float) -> tuple[Floats, Floats]:
-    """`free` and `fixed`, such that an object's soft truth is fixed + free * its posterior."""
-    free = (votes.overlap > 0).astype(float)
-    fixed = np.zeros(votes.object_count)
-    if vote_share:
-        lead = 2 * total(votes.objects, votes.labels, votes.object_count) - votes.overlap
-        share = vote_share * ((votes.overlap >= _QUORUM) & (lead != 0))
-        free -= share
-        fixed += share * (lead > 0)
-    if gold is not None:
-        known = np.flatnonzero((gold != UNKNOWN) & (votes.overlap > 0))
-        free[known], fixed[known] = 0, gold[known]
-    return free, fixed
+class SoftTruth:
+    """The E-step: each object's chance of the second class, against which workers are measured.
+
+    Workers who share their mistakes agree more than their accuracy explains, and plain EM rewards
+    them for it. Where it is `guarded`, part of the soft truth is therefore a vote among equals,
+    which no group can tilt by rating itself highly. That part shrinks as overlap grows, and with
+    it the number of outsiders who check the group.
+    """
+
+    def __init__(self, votes: Votes, gold: Ints | None, guarded: bool) -> None:
+        overlap = votes.overlap
+        self._free = (overlap > 0).astype(float)
+        self._fixed = np.zeros(votes.object_count)
+        if gold is not None:
+            known = np.flatnonzero((gold != UNKNOWN) & (overlap > 0))
+            self._free[known], self._fixed[known] = 0, gold[known]
+        self._voted = np.flatnonzero(guarded & (overlap >= _QUORUM) & (self._free > 0))
+        self._vote = self._share = np.zeros(0)
+        if len(self._voted):
+            lead = 2 * total(votes.objects, votes.labels, votes.object_count) - overlap
+            self._vote = logit(_EQUALS) * lead[self._voted]
+            self._share = np.minimum(_MOST_SHARE, _VOICES / overlap[self._voted])
+            self._free[self._voted] -= self._share
+
+    def given(self, log_odds: Floats, prior: float) -> Floats:
+        """The soft truth under a model. An object without labels gets 0."""
+        second = self._fixed + self._free * expit(log_odds)
+        if len(self._voted):
+            second[self._voted] += self._share * expit(logit(prior) + self._vote)
+        return second
 
 
 def rates(tally: Floats) -> tuple[Floats, Floats]:
@@ -162,4 +201,4 @@ def expit(log_odds: Floats) -> Floats:
 
 def logit(probability: float) -> float:
     """Log-odds from a probability."""
-    return float(np.log(probability) - np.log(1 - probability))
+    return math.log(probability) - math.log(1 - probability)

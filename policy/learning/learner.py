@@ -5,7 +5,7 @@ import numpy as np
 from adasprt.policy.learning.calibration import held_out_margins, recalibrate
 from adasprt.policy.learning.changes import find_changes
 from adasprt.policy.learning.crowd import Crowd
-from adasprt.policy.learning.em import UNKNOWN, Estimate, anchors, em, expit, rates
+from adasprt.policy.learning.em import UNKNOWN, Estimate, em, rates
 from adasprt.policy.learning.window import Sample, Window
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.evidence import Evidence
@@ -17,8 +17,6 @@ MATURE_LABELS = 5000
 _GROWTH, _FEWEST = 0.2, 10
 #: Seconds after which anything new is fitted while the model is young, and new gold at any age.
 _YOUNG_SECONDS, _GOLD_SECONDS = 1.0, 5.0
-#: The plain majority's part in each object's soft truth: see `em`.
-_VOTE_SHARE = 0.2
 #: Iterations, and the movement of a rate below which they end early.
 _WARM, _COLD = (10, 2e-3), (200, 1e-4)
 
@@ -107,7 +105,8 @@ class Learner:
                 iterations=iterations,
                 tolerance=tolerance,
                 pseudo=pseudo,
-                vote_share=_VOTE_SHARE,
+                guarded=True,
+                hold_out=len(votes.labels) < MATURE_LABELS,
             )
 
         start = self._crowd.start(sample)
@@ -137,8 +136,5 @@ class Learner:
 
     def _calibrate(self, sample: Sample, estimate: Estimate) -> None:
         if (sample.gold != UNKNOWN).any():
-            free, fixed = anchors(sample.votes, sample.gold, _VOTE_SHARE)
-            counts = sample.votes.tally(fixed + free * expit(estimate.log_odds))
-            counts += self._crowd.pseudo_counts(sample).answers
-            margins = held_out_margins(sample, estimate, counts)
+            margins = held_out_margins(sample, estimate, self._crowd.pseudo_counts(sample))
             self._calibration = recalibrate(self._calibration, margins, sample.fitted_gold)
