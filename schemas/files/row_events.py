@@ -15,7 +15,7 @@ from adasprt.schemas.files.tables.table import Table
 from adasprt.schemas.files.tally import by_cause, counted_objects
 from adasprt.schemas.files.text import quote
 from adasprt.schemas.files.vocabulary import Vocabulary, require_two_classes
-from adasprt.schemas.files.workers import measure_column, worker_column
+from adasprt.schemas.files.workers import measure_column, refuse_totals, worker_column
 from adasprt.schemas.wire.events import (
     Event,
     LabelSubmitted,
@@ -31,6 +31,7 @@ _CAPACITY = 10**9
 def workers(table: Table, options: ReadOptions) -> list[Event]:
     """`worker.updated` for each row. An empty cell leaves the worker's value as it is."""
     column = _id_column(table, options.worker_column, "worker", worker_column(table))
+    refuse_totals(table, column)
     active, price, capacity = (measure_column(table, n) for n in ("active", "price", "capacity"))
     numbers = Numbers(table, [price, capacity])
     events: list[Event] = []

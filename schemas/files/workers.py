@@ -28,6 +28,15 @@ def read_workers(path: Source, encoding: str | None = None) -> list[WorkerRow]:
         return use_table(gather(read_chunks(path, encoding)), _worker_rows)
 
 
+def refuse_totals(table: Table, column: int) -> None:
+    """Refuse a last row that sums up the workers, and would pass for one."""
+    line, cells = max(table.rows(), default=(0, [""] * (column + 1)))
+    if names.is_totals(cells[column]):
+        raise InputError(
+            f"{table.unit} {line}: {quote(cells[column])} is no worker: delete the row"
+        )
+
+
 def worker_column(table: Table) -> int | None:
     """The column that names the worker in a table with a row for each."""
     found = names.best(table.header, names.worker_fit)
@@ -58,6 +67,7 @@ def _worker_rows(table: Table) -> list[WorkerRow]:
             f"needs the columns worker, specificity and sensitivity, and {has}: "
             f"{missing} is missing"
         )
+    refuse_totals(table, worker)
     ids, numbers = Ids("worker"), Numbers(table, [first, second, price])
     rows: dict[str, tuple[int, WorkerRow]] = {}
     for line, cells in table.rows():

@@ -87,9 +87,17 @@ def truth_of_events(lines: Iterable[Line]) -> Table:
 
 def _events(lines: Iterable[Line]) -> Iterator[tuple[int, _Fields | None]]:
     """A recorded log keeps the lines that the daemon rejected. They come as None."""
+    recorded = False
     for line, text in lines:
         try:
-            yield line, _decode_fields(text)
-        except (ValueError, RecursionError):
-            if not event_type(text).startswith("adasprt."):
-                yield line, None
+            event: _Typed = _decode_fields(text)
+        except (ValueError, RecursionError) as error:
+            if isinstance(error, UnicodeError) and not recorded:
+                raise InputError(
+                    f"line {line} is not UTF-8: save the file as UTF-8, or use --encoding"
+                ) from None
+            event = _Typed(event_type(text))
+        if event.type.startswith("adasprt."):
+            recorded = True
+        else:
+            yield line, event if isinstance(event, _Fields) else None

@@ -1,6 +1,7 @@
 """Toloka's assignment exports."""
 
 import hashlib
+from functools import cache
 
 from adasprt.schemas import limits
 from adasprt.schemas.files.formats.columns import (
@@ -12,6 +13,7 @@ from adasprt.schemas.files.formats.columns import (
     optional_field,
     prefixed,
 )
+from adasprt.schemas.files.tables.cells import label_key
 from adasprt.schemas.files.tables.table import Table
 from adasprt.schemas.files.tally import Tally
 
@@ -38,8 +40,10 @@ def read(table: Table, tally: Tally) -> None:
     gold = optional_field(table, f"GOLDEN:{label.name.partition(':')[2]}")
     status = optional_field(table, "ASSIGNMENT:status")
 
+    state_of = cache(label_key)
+
     def dropped(row: list[str]) -> str:
-        state = status.of(row).strip().casefold() if status else _COUNTED[0]
+        state = state_of(status.of(row)) if status else _COUNTED[0]
         return "" if state in _COUNTED else state if state in _DROPPED else "other status"
 
     count_rows(table, tally, (name, worker, label), gold=gold, dropped=dropped)

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from itertools import compress
 
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.files.formats.columns import MOST_CLASSES
@@ -12,13 +13,13 @@ from adasprt.schemas.files.tables import names
 from adasprt.schemas.files.tables.table import Table
 from adasprt.schemas.files.tally import Answer, Tally
 from adasprt.schemas.files.text import quote
+from adasprt.schemas.files.vocabulary import BLANK
 
 #: Words in the names of columns that describe an object or sum up its raters.
 _NO_RATER = re.compile(
     r"majority|consensus|final|agree|agreement|disagreement|adjudicated|total|sum|mean|average|avg"
     r"|count|votes|text|title|rating|stars|score|split|batch|prediction|predicted|is|has"
 )
-_TOTALS = frozenset({"total", "totals", "grandtotal", "sum", "average", "mean"})
 _NUMBER = re.compile(r"-?[0-9.]+")
 #: Of a column's cells, the share among the raters' classes that makes it a rater, or a doubt.
 _SURE_SHARE = 0.8
@@ -54,14 +55,17 @@ def read(table: Table, tally: Tally) -> None:
     totals = _totals_line(table, tally, ids or 0)
     values = _values(table, tally, raters or [i for i in free if i != ids], totals)
     raters = raters or _raters(table, tally, values)
-    for column in raters:
-        table.find(table.header[column])  # Refuses two raters of one name.
+    for name, count in Counter(map(table.name, raters)).items():
+        if count > 1:
+            raise InputError(f"two raters' columns are both called {quote(name)}: rename one")
+    if ids is None:
+        tally.notes.append("Found no id column, so objects are numbered by row, from 1.")
     if empty := [column for column in raters if not values[column]]:
         tally.notes.append(f"No labels in {table.show(empty)}.")
-    workers = [(column, table.name(column)) for column in raters]
+    workers = {column: table.name(column) for column in raters}
     tally.columns = {
         "object": "row number" if ids is None else table.name(ids),
-        "worker": ", ".join(name for _, name in workers),
+        "worker": ", ".join(workers.values()),
         "label": "each worker's column",
     } | ({} if gold is None else {"gold": table.name(gold)})
 
@@ -71,8 +75,11 @@ def read(table: Table, tally: Tally) -> None:
                 name = str(number) if ids is None else cells[ids]
                 if gold is not None:
                     tally.add_gold(name, cells[gold])
-                for column, worker in workers:
-                    yield line, name, worker, cells[column]
+                # Most cells of a sheet with many raters are empty.
+                given = [i for i in compress(range(len(cells)), cells) if i in workers]
+                tally.skipped[BLANK] += len(workers) - len(given)
+                for column in given:
+                    yield line, name, workers[column], cells[column]
 
     tally.count(answers())
 
@@ -97,7 +104,7 @@ def _id_column(table: Table, free: list[int]) -> int | None:
 
 def _totals_line(table: Table, tally: Tally, column: int) -> int | None:
     line, cells = max(table.rows())
-    if names.plain(cells[column]) not in _TOTALS:
+    if not names.is_totals(cells[column]):
         return None
     tally.notes.append(f"Left out {table.unit} {line}, {quote(cells[column])}.")
     return line
@@ -106,13 +113,11 @@ def _totals_line(table: Table, tally: Tally, column: int) -> int | None:
 def _values(table: Table, tally: Tally, columns: list[int], totals: int | None) -> _Values:
     """Each column's labels with their counts. Counting stops once a column is plainly text."""
     cells: _Values = {column: Counter() for column in columns}
-    growing = dict(cells)
     for line, row in table.rows():
         if line != totals:
-            for column, seen in list(growing.items()):
-                seen[row[column]] += 1
-                if len(seen) > 4 * MOST_CLASSES:
-                    del growing[column]
+            for column in compress(range(len(row)), row):
+                if column in cells and len(cells[column]) <= 4 * MOST_CLASSES:
+                    cells[column][row[column]] += 1
     values: _Values = {column: Counter() for column in columns}
     for column, seen in cells.items():
         for cell, count in seen.items():

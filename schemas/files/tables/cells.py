@@ -19,8 +19,12 @@ _YES = frozenset({"1", "true", "yes", "y", "t", "on", "active"})
 _NO = frozenset({"0", "false", "no", "n", "f", "off", "inactive"})
 _FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?(e[+-]?[0-9]+)?")
-#: Whole numbers as data frames and spreadsheets respell them.
-_RESPELLED = re.compile(r"-?[0-9]{1,30}\.0|-?[0-9](\.[0-9]{1,30})?[eE]\+[0-9]{1,2}")
+#: Full-width letters and digits, as East Asian keyboards type them, to ASCII.
+_NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+#: Whole numbers as data frames, spreadsheets and those keyboards respell them.
+_RESPELLED = re.compile(
+    r"-?[0-9]{1,30}\.0|-?[0-9](\.[0-9]{1,30})?[eE]\+[0-9]{1,2}|[\uff11-\uff19][\uff10-\uff19]{0,30}"
+)
 _WHOLE_LABEL = re.compile(r"[+-]?[0-9]{1,30}([.,]0{1,2})?|[+-]?[0-9](\.[0-9]{1,30})?[eE]\+?0*[0-9]")
 
 
@@ -67,18 +71,20 @@ def displayable(text: str) -> str:
 
 
 def label_text(cell: str) -> str:
-    """A label as it is shown: trimmed, and 1.0 as 1."""
-    text = clean(cell)
-    digits = unicodedata.normalize("NFKC", text)
-    if _WHOLE_LABEL.fullmatch(digits) and not digits.isdigit():
-        value = Decimal(digits.replace(",", "."))
+    """A label as it is shown: trimmed, with its accents composed, and 1.0 as 1."""
+    text = unicodedata.normalize("NFC", clean(cell))
+    narrow = text.translate(_NARROW)
+    if narrow.isascii() and narrow.isdigit():
+        return narrow
+    if _WHOLE_LABEL.fullmatch(narrow):
+        value = Decimal(narrow.replace(",", "."))
         return str(int(value)) if value == int(value) else text
-    return digits if digits.isascii() and digits.isdigit() and text.isdecimal() else text
+    return text
 
 
 def label_key(cell: str) -> str:
     """The spelling under which labels in files compare."""
-    return canonical(label_text(cell))
+    return canonical(label_text(cell).translate(_NARROW))
 
 
 def yes_or_no(cell: str) -> bool | None:

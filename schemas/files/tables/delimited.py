@@ -74,7 +74,7 @@ def _plausibility(sample: bytes, separator: str) -> tuple[int, float, int]:
     share = count / len(rows) if width > 1 else 0
     if separator == " ":
         # Spaces also stand inside names and titles, so they must fit every row.
-        return (known, 0.55, width) if share == 1 else (0, 0, 0)
+        return (known, 0.55, width) if share == 1 and filled(rows[0]) > 1 else (0, 0, 0)
     return known, share, width
 
 

@@ -32,6 +32,7 @@ _ASIDES = _set(
     "seconds confidence"
 )
 _OTHERS = _set("specificity sensitivity price capacity active workers prior")
+_TOTALS = _set("total totals grandtotal sum average mean")
 _EXPORTS = ("_", "input:", "output:", "assignment:", "input.", "answer.")
 
 #: How well a name fits a role: 0 not at all, and more is better.
@@ -87,6 +88,11 @@ def label_fit(name: str) -> int:
 def truth_fit(name: str) -> int:
     """1 for `truth`, `gold` and the like."""
     return int(plain(name) in _TRUTHS)
+
+
+def is_totals(cell: str) -> bool:
+    """Whether this is what the row that sums up a sheet is called."""
+    return plain(cell) in _TOTALS
 
 
 def is_aside(name: str) -> bool:

@@ -79,7 +79,7 @@ def test_the_negative_comes_first_whatever_the_order_of_rows(classes):
 
 
 def test_a_class_takes_its_commonest_spelling():
-    labels = ["spam", "Spam ", "Spam", "SPAM", "ham", "Ham"]
+    labels = ["spam", "Spam ", "Spam", "\uff33PAM", "ham", "Ham"]
     for seed in range(5):
         random.Random(seed).shuffle(labels)
         assert read(labelled(*labels)).class_counts() == {"Ham": 2, "Spam": 4}
@@ -122,7 +122,13 @@ def test_one_worker_in_all_gets_a_warning():
 
 
 def test_spellings_of_an_id_are_one_id():
-    rows = [["é", "7.0", 1], ["e\u0301 ", "8", 0], ["é\0", "7", 0], ["007", "NA", 0], ["7", "8", 1]]
+    rows = [
+        ["é", "7.0", 1],
+        ["e\u0301 ", "8", 0],
+        ["é\0", "\uff17", 0],
+        ["007", "NA", 0],
+        ["7", "8", 1],
+    ]
     assert votes(read(as_csv([HEADER, *rows]))) == "é: 7=1 8=0; 007: NA=0; 7: 8=1"
     assert list(read(as_csv([HEADER, ["1.0", "w", 1], ["1.1", "w", 0]])).labels) == ["1.0", "1.1"]
 

@@ -41,6 +41,7 @@ def test_a_roster(save):
     [
         ("a\nb\n\nc", ["a", "b", "c"]),
         ("7\n", ["7"]),
+        ("a \nb \n", ["a", "b"]),
         ("img_1\nimg_2\n", ["img_1", "img_2"]),
         ("cat_id\n1\n", ["1"]),
         ("object\nmy cat.png\nmy dog.png\n", ["my cat.png", "my dog.png"]),
@@ -111,6 +112,7 @@ def test_a_doubtful_table_needs_its_kind(text, kind, type_):
         ("object,prior\na,1\n,1", "line 3, column 'object': the cell is empty"),
         ("object,label\na,1\na,0", "line 3, column 'label': 'a' is '1' on line 2"),
         ("object,worker,label\na,u,A\na,v,B\na,w,C", "3 classes"),
+        ("worker,price\nv,1\nTotal,1", "line 3: 'Total' is no worker"),
         ("", "empty"),
     ],
 )

@@ -40,6 +40,7 @@ def test_numbers_as_people_type_them(text):
         (HEADER + 'w,"0,8",1,1.200', "'1.200' may mean 1200 or 1.2"),
         (HEADER + "w,0,8,0,8,1", "line 2 has 6 cells"),
         (HEADER + "w,1,1\nw,1,1", "line 3, column 'worker': 'w' is also on line 2"),
+        (HEADER + "w,1,1\nAverage,1,1", "line 3: 'Average' is no worker"),
         (HEADER, "no workers"),
         ("worker,specificity\nw,1", "sensitivity is missing"),
         ("worker,specificity,sensitivity,prise\nw,1,1,2", "should it be 'price'"),

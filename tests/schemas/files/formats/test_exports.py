@@ -297,6 +297,13 @@ LOG = """\
 """
 
 
+def test_another_encoding_is_refused_unless_the_daemon_recorded_the_line():
+    line = '{"type":"label.submitted","object":"é","worker":"w","label":1}\n'.encode("cp1252")
+    with pytest.raises(InputError, match="line 1 is not UTF-8"):
+        read(line)
+    assert read(LOG.encode() + line).skipped == {"unreadable line": 2}
+
+
 def test_event_log():
     found = read(LOG)
     assert (found.format, votes(found)) == ("events", "7: w1=1 w2=0")
