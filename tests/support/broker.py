@@ -85,9 +85,9 @@ class Broker:
                 stdout=sink,
                 stderr=sink,
             )
-        # However this process ends, the pipe closes, and the shell then kills the broker.
+        # However this process ends, the pipe closes, and the shell then clears the broker away.
         self._watchdog = subprocess.Popen(
-            ["sh", "-c", f"read _; kill -9 {self.process.pid}"],
+            ["sh", "-c", f'read _; kill -9 {self.process.pid}; rm -rf "$0"', self.folder],
             stdin=subprocess.PIPE,
             start_new_session=True,
         )

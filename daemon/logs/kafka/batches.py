@@ -4,6 +4,7 @@ aiokafka's consumer does this too, but it raises for ever on a transaction marke
 has emptied, which any compacted topic holds a day after a crash.
 """
 
+import struct
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,7 +12,10 @@ from aiokafka.errors import CorruptRecordException
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 from aiokafka.record.memory_records import MemoryRecords
 
+from adasprt.daemon.logs.kafka import patches
 from adasprt.daemon.logs.port import Record
+
+_BATCH_HEADER = struct.Struct(">qi")
 
 
 def committed_records(
@@ -36,10 +40,26 @@ def committed_records(
             if _is_abort_marker(batch):
                 aborting.discard(batch.producer_id)
         elif not (batch.is_transactional and batch.producer_id in aborting):
-            # Only the first batch can begin before the offset.
-            records += batch if records else [r for r in batch if r.offset >= offset]
+            try:
+                found = list(batch)
+            except UnicodeDecodeError:
+                found = patches.decode_leniently(_cut_out(data, batch.base_offset))
+            if found and found[0].offset < offset:
+                found = [record for record in found if record.offset >= offset]
+            records += found
         offset = max(offset, batch.next_offset)
     return records, offset
+
+
+def _cut_out(data: bytes, base_offset: int) -> bytes:
+    """The bytes of the batch that begins at an offset."""
+    start = 0
+    while True:
+        base, length = _BATCH_HEADER.unpack_from(data, start)
+        stop = start + _BATCH_HEADER.size + length
+        if base == base_offset:
+            return data[start:stop]
+        start = stop
 
 
 def _is_abort_marker(batch: Any) -> bool:

@@ -15,6 +15,7 @@ DEADLINE = 20.0
 #: Seconds for which closing waits on the broker.
 FAREWELL = 2.0
 PAUSE = 0.1
+SILENCE = "Kafka has not answered in time"
 
 _ACLS = {
     errors.TopicAuthorizationFailedError: "topic",
@@ -58,7 +59,7 @@ def explain(action: str, error: BaseException) -> LogError:
             return BrokenLogError(f"cannot {action}: {advice}")
         error, cause = cause, cause.__cause__
     if isinstance(error, TimeoutError):
-        return LogError(f"cannot {action}: Kafka has not answered in time")
+        return LogError(f"cannot {action}: {SILENCE}")
     return LogError(f"cannot {action}: {str(error) or type(error).__name__}")
 
 
@@ -71,10 +72,16 @@ def check(code: int, action: str, topic: str) -> None:
 
 
 async def persist(
-    action: str, attempt: Callable[[], Awaitable[T]], seconds: float | None = None
+    action: str,
+    attempt: Callable[[], Awaitable[T]],
+    seconds: float | None = None,
+    silence: str = SILENCE,
 ) -> T:
-    """Repeat `attempt` until it gets past passing failures, or the deadline comes."""
-    cause = "Kafka has not answered in time"
+    """Repeat `attempt` until it gets past passing failures, or the deadline comes.
+
+    The error then gives the last failure as its cause, or `silence` if there was none.
+    """
+    cause = silence
     try:
         async with asyncio.timeout(seconds or DEADLINE):
             while True:

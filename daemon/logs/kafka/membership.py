@@ -89,7 +89,22 @@ class KafkaMembership(Membership, ConsumerRebalanceListener):  # type: ignore[mi
                 self._told = owned
                 return owned
             self._news.clear()
-            await self._news.wait()
+            await self._wait_for_news()
+
+    async def _wait_for_news(self) -> None:
+        """A daemon with no work has no other way to learn that it cannot get into the group."""
+        settings = self._cluster.settings
+        outside = not self._settled and not self._owned
+        try:
+            patience = failures.DEADLINE + settings.kafka_session_timeout
+            async with asyncio.timeout(patience if outside else None):
+                await self._news.wait()
+        except TimeoutError:
+            self._owned = self._told = None  # The next assignment is news, whatever it is.
+            raise LogError(
+                f"cannot join the group {settings.job}: Kafka is down, or has fewer brokers than "
+                "its offsets.topic.replication.factor"
+            ) from None
 
     async def report(self, positions: Mapping[int, int]) -> None:
         # A commit that lands in a rebalance would make aiokafka forget its member id.
@@ -110,6 +125,7 @@ class KafkaMembership(Membership, ConsumerRebalanceListener):  # type: ignore[mi
     def on_partitions_revoked(self, revoked: object) -> None:
         """Every rebalance revokes everything. What really moves shows in the next assignment."""
         self._settled = False
+        self._news.set()
         if patches.was_expelled(self._consumer):
             self._lose_all()
 

@@ -5,7 +5,7 @@
 2. A failed client leaves errors on futures that nobody awaits, which asyncio would print.
 3. Kafka's sequence numbers wrap from 2**31 - 1 to 0. aiokafka's turn negative.
 4. A transaction that begins just after the last one is told to wait, and aiokafka then sleeps for
-   20 ms whatever `retry_backoff_ms` says. The broker is usually ready in a tenth of that.
+   20 ms whatever `retry_backoff_ms` says, which is much of the time that a small commit takes.
 """
 
 import asyncio
@@ -16,6 +16,7 @@ from contextvars import ContextVar
 from typing import Any
 
 from aiokafka.producer import message_accumulator, sender, transaction_manager
+from aiokafka.record.default_records import _DefaultRecordBatchPy
 from aiokafka.util import commit_structure_validate
 
 _tasks: ContextVar[set[asyncio.Task[Any]] | None] = ContextVar("kafka_tasks", default=None)
@@ -65,6 +66,22 @@ def was_expelled(consumer: Any) -> bool:
 async def commit_once(consumer: Any, offsets: Mapping[Any, int]) -> None:
     """Commit group offsets. `consumer.commit` retries without end, and outlives its cancelling."""
     await consumer._coordinator._do_commit_offsets(None, commit_structure_validate(offsets))
+
+
+def decode_leniently(batch: bytes) -> list[Any]:
+    """The records of a batch in which a header's name is not UTF-8. Brokers accept such names."""
+    records = iter(_DefaultRecordBatchPy(batch))
+    records._buffer = _LenientBytes(records._buffer)
+    return list(records)
+
+
+class _LenientBytes(bytearray):
+    def __getitem__(self, index: Any) -> Any:
+        part = super().__getitem__(index)
+        return _LenientBytes(part) if isinstance(part, bytearray) else part
+
+    def decode(self, encoding: str = "utf-8", errors: str = "replace") -> str:
+        return super().decode(encoding, errors)
 
 
 def _create_task(coroutine: Coroutine[Any, Any, Any]) -> asyncio.Task[Any]:

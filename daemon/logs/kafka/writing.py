@@ -60,7 +60,10 @@ class _Producer:
                 raise failure from error
             return producer
 
-        return await failures.persist(action, attempt)
+        silence = failures.SILENCE
+        if transactional_id:
+            silence += "; has it fewer brokers than its transaction.state.log.replication.factor?"
+        return await failures.persist(action, attempt, silence=silence)
 
     async def run(self, action: str, work: Awaitable[None]) -> None:
         """Await `work` until the deadline, or until the producer is ended."""

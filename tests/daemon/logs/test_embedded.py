@@ -176,6 +176,16 @@ async def test_lost_rows_are_noticed(opened, path, edit):
         await contents(opened)
 
 
+async def test_a_file_of_format_1_opens_whole(opened, path):
+    path.parent.mkdir()
+    await asyncio.to_thread(shutil.copy, Path(__file__).with_name("format-1.sqlite"), path)
+    log = await opened()
+    await log.append([write(EVENTS, 1, b"new")])
+    records = [(r.offset, r.key, r.value) for r in await read_all(log, EVENTS, 1)]
+    assert records == [(1, b"k", b"v"), (2, b"k", None), (3, None, b"new")]
+    assert (log.partitions, await log.state(1)) == (2, {b"key": b"value"})
+
+
 async def test_a_newer_format_is_refused_by_name(opened, path):
     await fill(opened)
     with closing(sqlite3.connect(path)) as db:

@@ -69,11 +69,19 @@ async def test_nothing_hangs_on_a_frozen_broker_and_closing_leaves_nothing(opene
         strict_broker.process.send_signal(signal.SIGCONT)
 
 
-async def test_work_goes_on_after_the_broker_is_killed_and_restarted(log, strict_broker):
+async def test_work_goes_on_after_the_broker_is_killed_and_restarted(
+    opened, strict_broker, monkeypatch
+):
+    log = await opened(partitions=2, kafka_session_timeout=2)
     writer, reader, membership = await at_work(log)
     strict_broker.kill()
     try:
         await every_call_fails(log, writer, reader, membership)
+        newcomer = await log.join()
+        with monkeypatch.context() as patch:
+            patch.setattr(failures, "DEADLINE", 0.1)
+            with pytest.raises(LogError, match="cannot join the group"):
+                await newcomer.changed()
     finally:
         await asyncio.to_thread(strict_broker.start)
     await log.append([write(EVENTS, 0, b"after")])
@@ -82,8 +90,9 @@ async def test_work_goes_on_after_the_broker_is_killed_and_restarted(log, strict
     assert await log.state(0) == {b"before": b""}
     await writer.commit(step(b"after"))
     assert values(await read_all(log, REQUESTS)) == [b"before", b"after"]
-    newcomer = await log.join()
-    assert len(await asyncio.wait_for(newcomer.changed(), 60)) == 1
+    async with asyncio.timeout(60):
+        while len(await newcomer.changed()) != 1:
+            pass
 
 
 async def test_a_writer_whose_id_has_expired_fails_and_can_be_taken_over(log):

@@ -3,9 +3,11 @@
 import asyncio
 
 import pytest
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.errors import KafkaError
+from aiokafka.producer.message_accumulator import BatchBuilder
 from aiokafka.producer.transaction_manager import TransactionManager
+from aiokafka.record.util import calc_crc32c
 
 from adasprt.daemon.logs.port import BrokenLogError, FencedError, Topic, Write
 from tests.daemon.logs.helpers import drain, read_all, until, values, write
@@ -93,15 +95,33 @@ async def test_state_is_restored_past_a_marker_that_compaction_has_emptied(opene
     assert await log.state(0) == {b"kept": b"v", b"busy": b"v"}
 
 
-async def test_every_codec_and_any_header_is_read(log, broker, job):
+async def test_every_codec_is_read(log, broker, job):
     sent = []
     for codec in ("gzip", "snappy", "lz4", "zstd", "none"):
         producer = outside.producer(broker, compression_type=codec)
-        for n, headers in enumerate([[], [("trace", b"\xff")], [(b"\xff\xfe", b"not UTF-8")]]):
+        for n, headers in enumerate([[], [("trace", b"\xff")]]):
             sent.append(f"{codec} {n} ".encode() * 100)
             producer.produce(f"{job}.events", sent[-1], partition=0, headers=headers)
         assert producer.flush(30) == 0
     assert values(await read_all(log)) == sent
+
+
+async def test_a_header_name_that_is_not_utf8_stops_nothing(log, broker, job):
+    class Spoiled(BatchBuilder):
+        def _build(self):
+            data = bytearray(super()._build()).replace(b"NAME", b"\xff" * 4)
+            data[17:21] = calc_crc32c(bytes(data[21:])).to_bytes(4)
+            return data
+
+    batch = Spoiled(1000, 0)
+    batch.append(timestamp=None, key=None, value=b"neighbour")
+    batch.append(timestamp=None, key=None, value=b"odd", headers=[("NAME", b"")])
+    await log.append([write(EVENTS, 0, b"before")])
+    async with AIOKafkaProducer(bootstrap_servers=broker.address) as producer:
+        await (await producer.send_batch(batch, f"{job}.events", partition=0))
+    await log.append([write(EVENTS, 0, b"after")])
+    assert values(await read_all(log)) == [b"before", b"neighbour", b"odd", b"after"]
+    assert values(await read_all(log, start=2)) == [b"odd", b"after"]
 
 
 async def test_sequence_numbers_wrap_to_zero(log):
