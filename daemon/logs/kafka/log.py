@@ -25,7 +25,7 @@ from adasprt.daemon.logs.port import (
 from adasprt.daemon.settings import Settings
 
 #: Seconds for which the brokers may be out of reach at the start.
-_START_SECONDS = 9.0
+_START_SECONDS = 7.0
 _RESTORE_RECORDS = 100_000
 
 
