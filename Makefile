@@ -1,0 +1,74 @@
+# Needs only Python 3.11 or later. Each target installs what it uses into .venv.
+
+# The first Python on the path that is new enough.
+NEW_ENOUGH = -c 'import sys; sys.exit(sys.version_info < (3, 11))'
+PYTHON ?= $(shell for p in python3 python3.11 python3.12 python3.13 python3.14; do \
+	$$p $(NEW_ENOUGH) 2>/dev/null && echo $$p && exit; done; echo python3)
+# `make demo PINS=` takes the newest versions, for a Python that the pinned ones do not support.
+PINS ?= --constraint constraints.txt
+JOBS ?= 2
+
+BIN = .venv/bin
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
+MAKE_VENV = $(PYTHON) $(NEW_ENOUGH) 2>/dev/null || { \
+	echo "adasprt needs Python 3.11 or later, and $(PYTHON) is $$($(PYTHON) -V 2>/dev/null || echo missing or too old)." \
+	"Install one, or name it: make PYTHON=/path/to/python3.11" >&2; exit 1; }; $(PYTHON) -m venv
+
+.PHONY: help demo test lint bench soak constraints
+
+help:
+	@echo 'make demo         Run the daemon against simulated workers. KEEP=1 leaves it up.'
+	@echo 'make test         Run the tests, in JOBS=2 processes.'
+	@echo 'make lint         Check style, types and imports.'
+	@echo 'make bench        Run the benchmarks.'
+	@echo 'make soak         Run the long fault test.'
+	@echo 'make constraints  Pin the newest dependencies in constraints.txt.'
+	@echo 'ARGS="..." passes arguments to demo, test, bench and soak.'
+
+demo: .venv/has-runtime
+	@$(BIN)/adasprt demo $(if $(filter-out 0,$(KEEP)),--keep) $(ARGS)
+
+test: .venv/has-dev
+	$(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)
+
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@# mypy finds packages by folder name, so it is shown this folder as `adasprt`.
+	@mkdir -p .venv/typing && ln -sfn ../.. .venv/typing/adasprt
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/has-bench
+	$(BIN)/python -m benchmarks $(ARGS)
+
+soak: .venv/has-dev
+	$(BIN)/python -m tests.faults.soak $(ARGS)
+
+constraints:
+	@rm -rf .cache/pins; $(MAKE_VENV) .cache/pins
+	.cache/pins/bin/python -m pip install --quiet --no-compile --editable '.[dev]'
+	@{ echo '# Exact versions for make, CI and the image. Written by `make constraints`.'; \
+	.cache/pins/bin/python -m pip list --format freeze --exclude-editable --exclude pip \
+		--exclude setuptools; } > .cache/pins/constraints.txt
+	@mv .cache/pins/constraints.txt constraints.txt && rm -rf .cache/pins
+
+$(BIN)/pip:
+	@$(MAKE_VENV) .venv
+
+.venv/has-runtime: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo 'Installing adasprt into .venv' >&2
+	@$(INSTALL) $(PINS) --no-compile --editable .
+	@touch $@
+
+.venv/has-dev: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo 'Installing adasprt and its test tools into .venv' >&2
+	@$(INSTALL) $(PINS) --editable '.[dev]'
+	@touch $@ .venv/has-runtime; rm -f .venv/has-bench
+
+# The frameworks that are compared may replace pinned versions. The next `make test` puts them back.
+.venv/has-bench: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo 'Installing adasprt and what the benchmarks compare it with into .venv' >&2
+	@$(INSTALL) $(PINS) --editable '.[dev]'
+	@$(INSTALL) --editable '.[bench]'
+	@touch $@; rm -f .venv/has-dev
