@@ -1,0 +1,36 @@
+"""The flags that say where a running daemon is."""
+
+from typing import Annotated
+
+import typer
+
+from adasprt.daemon.cli.flags import ALL, with_settings
+from adasprt.daemon.http.client import Client
+from adasprt.daemon.settings import Settings
+from adasprt.schemas.errors import InputError
+
+UrlFlag = Annotated[
+    str | None,
+    typer.Option(
+        "--url",
+        metavar="URL",
+        envvar="ADASPRT_URL",
+        help="The daemon's address.  [default: from http_host and http_port]",
+    ),
+]
+
+with_daemon_settings = with_settings(["http_token"], accept=ALL)
+
+
+def connect(
+    settings: Settings, url: str | None, *, patience: float = 10, first_patience: float = 0
+) -> Client:
+    """A client of the daemon at `url`, or of the one that `run` starts with these settings."""
+    if url is None:
+        if not settings.http_port:
+            raise InputError("http_port: is 0, so give the daemon's address with --url")
+        host = settings.http_host
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1", "": "127.0.0.1"}.get(host, host)
+        url = f"http://{f'[{host}]' if ':' in host else host}:{settings.http_port}"
+    token = settings.http_token.get_secret_value() if settings.http_token else None
+    return Client(url, token, patience=patience, first_patience=first_patience)
