@@ -8,7 +8,7 @@ from adasprt.schemas.classes import Classes
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.model import Model
-from adasprt.schemas.wire.events import Event
+from adasprt.schemas.wire.events import Event, WorkerUpdated
 from adasprt.schemas.wire.outputs import Output
 from adasprt.schemas.wire.times import to_milliseconds
 
@@ -32,6 +32,7 @@ class Job:
         self._fitted_at = 0
         self._events_since_fit = 0
         self._unfed = 0
+        self._roster_changed = False
 
     @property
     def model(self) -> Model | None:
@@ -46,11 +47,16 @@ class Job:
     def handle(self, event: Event) -> list[Output]:
         """Apply one event and return what follows from it.
 
-        An event that cannot be used raises `InputError` and changes nothing but the clock.
+        An event that cannot be used raises `InputError` and changes nothing but the clock. What
+        follows from a run of `worker.updated` comes with the next other event, or from `settle`.
         """
         engine = self._engine
         if event.at is not None:
             self._pass_time(to_milliseconds(event.at))
+        if isinstance(event, WorkerUpdated):
+            self._roster_changed = True
+        elif self._roster_changed:
+            self._use_roster()
         engine.handle(event)
         self._events_since_fit += 1
         evidence = engine.book.evidence
@@ -60,9 +66,16 @@ class Job:
 
     def settle(self) -> list[Output]:
         """Finish what is done in portions, such as weighing waiting objects under a new model."""
+        self._use_roster()
         while self._engine.has_work():
             self._engine.work(_PORTION)
         return self._engine.take_outputs()
+
+    def _use_roster(self) -> None:
+        """A group of roster changes is through once something else comes, or time passes."""
+        self._roster_changed = False
+        self._engine.trust_roster()
+        self._engine.work(_PORTION)
 
     def _pass_time(self, now: int) -> None:
         if self._now is None:
@@ -70,6 +83,8 @@ class Job:
             self._fitted_at = now
         elif now <= self._now:
             return
+        if self._roster_changed and self._now is not None and now - self._now >= 1000:
+            self._use_roster()
         self._now = now
         self._engine.set_time(now)
         while self._engine.next_due() <= now:

@@ -18,6 +18,8 @@ Stop = Literal["boundary", "max_labels", "exhausted"]
 #: None asks anyone, under open routing.
 Step = Stop | Worker | Wait | None
 
+_READING_ROSTER = Wait("reading_roster", workers=())
+
 
 class Chooser:
     """Weighs an object's labels under the current model, against the workers it can still get."""
@@ -90,7 +92,7 @@ class Chooser:
         settled = not lower < log_odds < upper
         forced = count < self._exploration.quota[object.purpose]
         if settled and not forced:
-            return "boundary"
+            return self._while_partial(count, log_odds) if self._roster.partial else "boundary"
         if self._open:
             step = self._choose_anyone(object)
         elif object.workers is None:
@@ -98,8 +100,17 @@ class Chooser:
         else:
             step = self._choose_from_list(object, object.workers, tables, log_odds, forced)
         if settled and count >= self._rules.min_labels and _nobody_left(step):
-            return "boundary"
+            return self._while_partial(count, log_odds) if self._roster.partial else "boundary"
         return step
+
+    def _while_partial(self, count: int, log_odds: float) -> Step:
+        """Stop by the first few workers' tables only if the usual crowd's would stop too."""
+        if self._roster.active and not self._open:
+            usual = lookahead.for_anyone(self._rules, self.scorer, 1.0)
+            lower, upper = usual.boundaries[count if self._cap else 0]
+            if lower < log_odds < upper:
+                return _READING_ROSTER
+        return "boundary"
 
     def _choose_anyone(self, object: OpenObject) -> Step:
         if object.workers is not None and not _unasked(object, object.workers):
@@ -213,7 +224,7 @@ class Chooser:
         return Wait("too_few_workers", others)
 
     def _for_want_of_workers(self, stop: Stop) -> Step:
-        return Wait("reading_roster", ()) if self._roster.partial else stop
+        return _READING_ROSTER if self._roster.partial else stop
 
 
 def _first_kinds(workers: list[Worker]) -> tuple[Kind, ...]:

@@ -28,6 +28,8 @@ from adasprt.schemas.wire.outputs import Output
 
 #: The most waiting objects that one event moves. The rest is left for `work`.
 _MOVES_PER_EVENT = 64
+#: Milliseconds from the first active worker until the roster counts as whole.
+_ROSTER_ARRIVES_WITHIN = 1000
 
 
 class Engine:
@@ -43,14 +45,14 @@ class Engine:
         self._classes = Classes(rules.classes)
         self._most_open = math.ceil(rules.max_open_objects / partitions)
         self._clock = -math.inf
-        #: When the first active worker was known, while the roster may still be partial.
-        self._roster_began = math.inf
+        #: When a partial roster will count as whole.
+        self._roster_whole = math.inf
 
     def handle(self, event: Event) -> None:
         """Apply an event. One that cannot be used raises `InputError` and changes nothing."""
         _HANDLERS[type(event)](self, event)
         book = self.book
-        if book.roster.freed or book.waiting.held:
+        if (book.roster.freed or book.waiting.held) and type(event) is not WorkerUpdated:
             self._hand_out(_MOVES_PER_EVENT)
 
     def knows(self, id: str) -> bool:
@@ -92,8 +94,15 @@ class Engine:
         book.roster.end_rests(clock / 1000)
         if book.exploration.patience_ends <= clock:
             book.exploration.lose_patience()
-        if self._roster_began <= clock:
-            book.roster.partial, self._roster_began = False, math.inf
+        if self._roster_whole <= clock:
+            self.trust_roster()
+
+    def trust_roster(self) -> None:
+        """Declare that the workers who came with the first active one have all arrived."""
+        book = self.book
+        self._roster_whole = math.inf
+        if book.roster.partial and book.roster.active:
+            book.roster.partial = False
             book.waiting.review_all()
 
     def next_due(self, *, grace: bool = False) -> float:
@@ -102,7 +111,7 @@ class Engine:
         second = book.roster.next_rest_end()
         if not grace:
             second = min(second, book.deadlines.next(), book.memory.next())
-        return min(1000 * second, book.exploration.patience_ends, self._roster_began)
+        return min(1000 * second, book.exploration.patience_ends, self._roster_whole)
 
     def has_work(self) -> bool:
         """Whether `work` has anything to do."""
@@ -120,6 +129,7 @@ class Engine:
         self._expire(most)
         for id in book.memory.forget(self._clock, most):
             book.changed[id] = None
+        self._offer_work(most)
         self._review(most)
         self._hand_out(most)
 
@@ -134,6 +144,7 @@ class Engine:
         return evidence
 
     def _worker_updated(self, event: WorkerUpdated) -> None:
+        """Workers come and go in groups, so asking anyone is left until the group is through."""
         book, id = self.book, str(event.worker)
         roster = book.roster
         worker = roster.worker(id)
@@ -145,15 +156,13 @@ class Engine:
         if not worker.record.active:
             for object in list(worker.requests.values()):
                 book.withdraw(object, "worker_inactive")
-                self._advance(object)
+                book.waiting.park_unweighed(object)
         if was_active or len(roster.members) != kinds:
             book.waiting.review_all()
-            self._offer_work(_MOVES_PER_EVENT)
-            self._review(_MOVES_PER_EVENT)
 
     def _note_roster(self) -> None:
         if self.book.roster.partial and self.book.roster.active:
-            self._roster_began = min(self._roster_began, self.book.now)
+            self._roster_whole = min(self._roster_whole, self.book.now + _ROSTER_ARRIVES_WITHIN)
 
     def _object_created(self, event: ObjectCreated) -> None:
         book, id = self.book, str(event.object)

@@ -55,9 +55,9 @@ class Roster:
         self.resting: set[str] = set()
         #: Whether the keys of `members` have changed. Whoever follows them resets it.
         self.kinds_changed = True
-        #: Announcements take a detour through their own partition. So with several partitions, a
-        #: new engine may know only part of the roster until it has caught up once.
-        self.partial = partitions > 1
+        #: A roster arrives one worker at a time, and perhaps by way of other partitions. While it
+        #: may be partial, no object stops for want of workers.
+        self.partial = True
         self.changed: dict[str, WorkerRecord] = {}
         self._rest_ends: list[tuple[int, str]] = []
         self.rescore(scorer)
@@ -110,6 +110,7 @@ class Roster:
             self.resting.discard(id)
         record.announced, record.active, record.price, record.capacity = after
         self._enlist(worker)
+        self.partial |= not self.active
         return True
 
     def rescore(self, scorer: Scorer) -> None:

@@ -7,13 +7,10 @@ from operator import attrgetter
 import msgspec
 
 from adasprt.policy.engine.engine import Engine
-from adasprt.policy.engine.waiting import Wait
 from adasprt.schemas.stored import state
 from adasprt.schemas.stored.state import ClosedAt, Ledger, OpenObject, WorkerRecord, encode
 
 _decode_object = msgspec.msgpack.Decoder(OpenObject | ClosedAt).decode
-#: In no line until it is weighed again.
-_UNWEIGHED = Wait("busy", workers=())
 #: Records between two pauses of `restore`.
 _PORTION = 10_000
 
@@ -86,7 +83,7 @@ def restore(engine: Engine, records: Mapping[bytes, bytes]) -> Iterator[None]:
             if object.asked is not None:
                 book.roster.restore_request(object.asked, object)
         elif object.labels or (object.purpose and object.passed):
-            book.waiting.park(object, _UNWEIGHED)
+            book.waiting.park_unweighed(object)
         elif object.purpose:
             unstarted.append(object)
         else:
@@ -94,5 +91,4 @@ def restore(engine: Engine, records: Mapping[bytes, bytes]) -> Iterator[None]:
         if not count % _PORTION:
             yield
     for object in unstarted:
-        book.waiting.park(object, _UNWEIGHED)
-    book.waiting.review_all()
+        book.waiting.park_unweighed(object)

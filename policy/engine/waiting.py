@@ -28,6 +28,9 @@ class Wait(Struct, frozen=True, gc=False):
     kinds: frozenset[Kind] | None = None
 
 
+_IN_NO_LINE = Wait("busy", workers=())
+
+
 class _Ticket(Struct, order=True, gc=False):
     """A place in one or more lines. It is void once `object` is None."""
 
@@ -138,6 +141,11 @@ class WaitingRoom:
             if line is None:
                 line = self._personal[worker] = _Line()
             line.push(ticket)
+
+    def park_unweighed(self, object: OpenObject) -> None:
+        """Park an object in no line, and start a review, which will find its place."""
+        self.park(object, _IN_NO_LINE)
+        self.to_review = len(self.parked)
 
     def leave(self, object: OpenObject) -> None:
         """Take an object out, if it is here."""
