@@ -21,7 +21,9 @@ _PORTION = 500
 _FETCH_WITHIN = 5.0
 
 
-class _Page(msgspec.Struct, omit_defaults=True):
+class Page(msgspec.Struct, omit_defaults=True):
+    """Some events, and the cursor that follows them."""
+
     events: list[msgspec.Raw]
     cursor: str
     #: True if events after the given cursor were deleted before they were read.
@@ -53,7 +55,7 @@ class Feed:
         # On Kafka the last offset before a cursor can be a transaction's marker.
         slack = self._log.shared
         missed = any(start > offset + slack for start, offset in zip(starts, offsets, strict=True))
-        return reply(_Page(events, cursor, missed))
+        return reply(Page(events, cursor, missed))
 
     async def _read(
         self, reader: Reader, ends: list[int], limit: int, wait: float
@@ -72,7 +74,7 @@ class Feed:
                 size += sum(len(record.value or b"") for record in records)
         return events
 
-    async def _last(self, count: int, ends: list[int]) -> _Page:
+    async def _last(self, count: int, ends: list[int]) -> Page:
         """The newest events, taken evenly from the partitions, and a cursor at the end."""
         tails: list[list[bytes]] = []
         for partition, end in enumerate(ends):
@@ -83,7 +85,7 @@ class Feed:
                 async for records in portions:
                     tails[-1] += (record.value for record in records if record.value)
         newest = [tail[-i] for i in range(1, count + 1) for tail in tails if i <= len(tail)]
-        return _Page([msgspec.Raw(value) for value in reversed(newest[:count])], self._encode(ends))
+        return Page([msgspec.Raw(value) for value in reversed(newest[:count])], self._encode(ends))
 
     def _encode(self, offsets: list[int]) -> str:
         packed = msgspec.msgpack.encode((self._topic, offsets))

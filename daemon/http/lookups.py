@@ -1,8 +1,8 @@
 """The routes that look at the job: status, objects and workers."""
 
-import heapq
 import re
 from collections.abc import Callable
+from operator import attrgetter
 
 from aiohttp import web
 
@@ -11,11 +11,12 @@ from adasprt.daemon.runtime.overview import Overview
 from adasprt.schemas.wire.views import WorkerPage, WorkerView
 
 DEFAULT_WORKERS, MOST_WORKERS = 1000, 100_000
-#: Orders besides the one by id, each with the highest first.
-ORDERS: dict[str, Callable[[WorkerView], float | tuple[bool, float]]] = {
-    "quality": lambda worker: (worker.measured, worker.specificity + worker.sensitivity),
-    "labels": lambda worker: worker.labels,
-    "load": lambda worker: worker.open_requests,
+#: What workers can be sorted by. Ties stay in the order of their ids.
+SORTS: dict[str, Callable[[WorkerView], float | str]] = {
+    "worker": attrgetter("worker"),
+    "quality": lambda worker: worker.specificity + worker.sensitivity,
+    "labels": attrgetter("labels"),
+    "load": attrgetter("open_requests"),
 }
 
 
@@ -44,14 +45,17 @@ class Lookups:
         query = request.query
         limit = int(number(query, "limit", DEFAULT_WORKERS, 1, MOST_WORKERS))
         offset = int(number(query, "offset", 0, 0, 2**31))
-        order = query.get("sort") or "worker"
-        if order != "worker" and order not in ORDERS:
-            raise RefusalError(400, f"sort: is one of worker, {', '.join(ORDERS)}", field="sort")
+        sort = query.get("sort") or "worker"
+        if sort not in SORTS:
+            raise RefusalError(400, f"sort: is one of {', '.join(SORTS)}", field="sort")
+        order = query.get("order") or ("asc" if sort == "worker" else "desc")
+        if order not in ("asc", "desc"):
+            raise RefusalError(400, "order: is asc or desc", field="order")
         workers = await self._overview.workers()
-        if text := query.get("search"):
-            workers = [worker for worker in workers if text in worker.worker]
-        total = len(workers)
-        if order in ORDERS:
-            workers = heapq.nlargest(offset + limit, workers, key=ORDERS[order])
+        if text := query.get("search", "").casefold():
+            workers = [worker for worker in workers if text in worker.worker.casefold()]
+        workers = sorted(workers, key=SORTS[sort], reverse=order == "desc")
+        if sort == "quality":
+            workers.sort(key=attrgetter("measured"), reverse=True)
         page = workers[offset : offset + limit]
-        return reply(WorkerPage(page, total, self._overview.model_version))
+        return reply(WorkerPage(page, len(workers), self._overview.model_version))

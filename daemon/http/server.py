@@ -11,6 +11,7 @@ from aiohttp.typedefs import Handler, Middleware
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from adasprt.daemon.http.access import Access
+from adasprt.daemon.http.dashboard.page import dashboard
 from adasprt.daemon.http.feeds import Feed
 from adasprt.daemon.http.intake import Intake
 from adasprt.daemon.http.lookups import Lookups
@@ -94,6 +95,9 @@ class HttpServer:
             headers = {"Content-Type": CONTENT_TYPE_PLAIN_0_0_4}
             return web.Response(body=generate_latest(metrics.registry), headers=headers)
 
+        async def home(request: web.Request) -> web.Response:
+            return dashboard()
+
         lookups = Lookups(overview)
         app = web.Application(middlewares=[self._guard()])
         app.add_routes(
@@ -110,6 +114,7 @@ class HttpServer:
                 web.get("/healthz", healthz),
                 web.get("/readyz", readyz),
                 web.get("/metrics", prometheus),
+                web.get("/", home),
             ]
         )
         self._runner = web.AppRunner(
@@ -156,7 +161,10 @@ class HttpServer:
                 self._access.check(request)
                 response = await handler(request)
             except RefusalError as refusal:
-                response = reply(refusal.problem, refusal.status)
+                asks_for_token = (refusal.status, request.path) == (401, "/")
+                response = (
+                    dashboard(401) if asks_for_token else reply(refusal.problem, refusal.status)
+                )
             except LogError as error:
                 response = reply(Problem(f"{error}. Try again; repeats are harmless."), 503)
             except web.HTTPClientError as error:

@@ -13,7 +13,7 @@ Id = Annotated[str, Meta(min_length=1, max_length=limits.ID_CHARACTERS)] | int
 
 
 class _Event(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False, tag_field="type"):
-    at: datetime | None = None
+    at: Annotated[datetime, Meta(extra_json_schema={"format": "date-time"})] | None = None
 
 
 class WorkerUpdated(_Event, frozen=True, tag="worker.updated"):

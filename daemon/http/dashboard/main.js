@@ -1,0 +1,85 @@
+// The loop: ask for the status, show it, and let each panel follow.
+
+/** Seconds between calls: at first, and after failures have doubled it. */
+const [POLL_EVERY, POLL_AT_LEAST_EVERY] = [2, 16];
+
+let [timer, failures, lastHeard] = [0, 0, null];
+let [paused, polling] = [false, false];
+
+function showPulse(style, words) {
+  byId("pulse").className = style;
+  show("pulse", words);
+}
+
+function showJob() {
+  const board = byId("board");
+  byId("sign-in").hidden = true;
+  board.hidden = byId("pause").hidden = false;
+  board.classList.remove("stale");
+  board.classList.toggle("no-objects", !job.objects);
+  board.classList.toggle("no-workers", !job.objects && !job.active_workers);
+  byId("first-steps").hidden = job.objects > 0;
+  if (!job.objects) showFirstSteps();
+  showPulse(paused ? "soft" : "good", paused ? "Paused" : "Live");
+  showNotices();
+  showTotals();
+  drawBoundaries();
+
+  objectPanel.follow(shownObject?.closed_at ? job.corrections : `${job.events} ${job.requests} ${job.model}`, 30);
+  if (!choosingDecision()) decisionsPanel.follow(job.decided + job.corrections, 30);
+  deadLettersPanel.follow(job.dead_letters, 30);
+  // Listing workers costs the daemon time in proportion to their number.
+  const seconds = Math.min(4 + workerTotal / 1000, 60);
+  for (const panel of [workersPanel, mapPanel]) panel.follow(job.active_workers > 0, seconds);
+}
+
+function askForToken() {
+  show("token-error", token.value && "The daemon refused that token.");
+  token.save("");
+  show("notices");
+  showPulse("", "");
+  byId("board").hidden = byId("pause").hidden = true;
+  byId("sign-in").hidden = false;
+  byId("token").focus();
+}
+
+async function poll() {
+  clearTimeout(timer);
+  if (polling || paused || document.hidden) return;
+  polling = true;
+  const [status] = await Promise.allSettled([get("status")]);
+  polling = false;
+  if (status.reason?.status === 401) return askForToken();
+  failures = status.reason ? failures + 1 : 0;
+  timer = setTimeout(poll, 1000 * Math.min(POLL_EVERY * 2 ** Math.max(0, failures - 1), POLL_AT_LEAST_EVERY));
+  if (status.reason) {
+    showPulse("bad", "Unreachable");
+    showUnreachable(status.reason, lastHeard);
+    byId("board").classList.add("stale");
+  } else {
+    [job, lastHeard] = [status.value, new Date()];
+    showJob();
+  }
+}
+
+byId("sign-in").addEventListener("submit", (event) => {
+  event.preventDefault();
+  token.save(byId("token").value.trim());
+  byId("token").value = "";
+  poll();
+});
+byId("pause").addEventListener("click", () => {
+  paused = !paused;
+  show("pause", paused ? "Resume" : "Pause");
+  if (paused) showPulse("soft", "Paused");
+  poll();
+});
+document.addEventListener("visibilitychange", () => byId("sign-in").hidden && poll());
+window.addEventListener("resize", () => {
+  if (!job) return;
+  drawBoundaries();
+  drawMap(mapped);
+});
+
+token.load();
+poll();
