@@ -91,8 +91,8 @@ def _events(lines: Iterable[Line]) -> Iterator[tuple[int, _Fields | None]]:
     for line, text in lines:
         try:
             event: _Typed = _decode_fields(text)
-        except (ValueError, RecursionError) as error:
-            if isinstance(error, UnicodeError) and not recorded:
+        except (ValueError, RecursionError):
+            if not recorded and text.decode(errors="ignore").encode() != text:
                 raise InputError(
                     f"line {line} is not UTF-8: save the file as UTF-8, or use --encoding"
                 ) from None

@@ -127,7 +127,8 @@ def _unwrapped(whole: dict[str, Any]) -> Table:
 
 def _table(records: Iterable[_Record], unit: str) -> Table:
     columns: dict[str, int] = {}
-    rows: list[Row] = []
+    # The garbage collector soon stops visiting tuples of text, and lists it visits for ever.
+    rows: list[tuple[int, tuple[str, ...]]] = []
     omitted = 0
     for line, record in records:
         if not isinstance(record, dict):
@@ -148,7 +149,11 @@ def _table(records: Iterable[_Record], unit: str) -> Table:
                 cells[columns[key]] = value if type(value) is str else text_of(value)
             omitted += len(cells) - len(record)
             require_few_omitted(omitted)
-        rows.append((line, cells))
+        rows.append((line, tuple(cells)))
+
+    def grid() -> Iterator[Row]:
+        return ((line, list(cells)) for line, cells in rows)
+
     if not columns:
-        return table_of(lambda: rows, unit)
-    return Table([name.strip() for name in columns], lambda: rows, unit=unit)
+        return table_of(grid, unit)
+    return Table([name.strip() for name in columns], grid, unit=unit)
