@@ -87,6 +87,8 @@ def _guess(table: Table, options: ReadOptions) -> Kind:
             return "objects"
     elif export_format(table) or options.rater_columns or (has_object and has_worker and has_label):
         return "labels"
+    elif table.has("type"):
+        pass  # These may be events with a misspelt type, such as cancellations.
     elif has_worker:
         if not (has_label or has_truth or any(names.object_fit(name) > 1 for name in header)):
             return "workers"

@@ -120,7 +120,7 @@ def _unwrapped(whole: dict[str, Any]) -> Table:
         keys = dict.fromkeys(chain.from_iterable(values))
         rows = ({n: v.get(key) for n, v in zip(whole, values, strict=True)} for key in keys)
         return _table(enumerate(rows, 1), "record")
-    if familiar or any(object_fit(name) in (1, 3, 4, 5) for name in islice(whole, 100)):
+    if known_names(list(whole)):
         return _table([(1, whole)], "record")
     return _table(enumerate(map(list, whole.items()), 1), "record").without_header()
 

@@ -41,6 +41,7 @@ def test_a_roster(save):
     [
         ("a\nb\n\nc", ["a", "b", "c"]),
         ("7\n", ["7"]),
+        ("cat\nimage\nb_id\n", ["cat", "image", "b_id"]),
         ("a \nb \n", ["a", "b"]),
         ("img_1\nimg_2\n", ["img_1", "img_2"]),
         ("cat_id\n1\n", ["1"]),
@@ -92,6 +93,7 @@ def test_true_labels():
     ("text", "kind", "type_"),
     [
         ("id,price\na,2\n", "workers", "worker.updated"),
+        ('{"type": "cancel", "object": "a"}', "objects", "object.created"),
         ("object,label,confidence\na,1,0.6\n", "truth", "object.verified"),
         ("id,ann,bo\na,1,0\nb,0,0\n", "labels", "label.submitted"),
         ("object,worker\na,w\n", "objects", "object.created"),

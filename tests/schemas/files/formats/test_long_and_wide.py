@@ -93,6 +93,11 @@ def test_wide_sheet_with_text_and_ratings_beside_the_raters(save):
         ("ann,bo\nA,B\nB,B\nA,A\n", "1: ann=A bo=B; 2: ann=B bo=B; 3: ann=A bo=A"),
         (",ann,bo\n0,A,B\n1,B,B\n", "0: ann=A bo=B; 1: ann=B bo=B"),
         ("essay,ann,bo\nx,A,B\ny,B,B\n", "x: ann=A bo=B; y: ann=B bo=B"),
+        ("essay,ann,bo\nimage,A,B\ny,B,B\n", "image: ann=A bo=B; y: ann=B bo=B"),
+        (
+            "id,a,b\nx,question,answer\ny,answer,answer\n",
+            "x: a=question b=answer; y: a=answer b=answer",
+        ),
         ("id,1,2\nx,1,2\ny,2,2\n", "x: 1=1 2=2; y: 1=2 2=2"),
         ("id,user,rater1,rater2\nx,u,A,B\n", "x: rater1=A rater2=B"),
         ("id,stars,r1,r2\nx,1,1,2\ny,2,2,2\n", "x: r1=1 r2=2; y: r1=2 r2=2"),
