@@ -1,6 +1,7 @@
 """The `adasprt` command: picks a command, runs it, and turns errors into exit codes."""
 
 import importlib
+import io
 import os
 import sys
 from typing import Annotated
@@ -66,6 +67,8 @@ def build_app(chosen: str | None) -> typer.Typer:
 
 def main() -> None:
     """Run the command that the arguments name."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # Users' text may not fit the locale.
     chosen = next((word for word in sys.argv[1:] if not word.startswith("-")), None)
     try:
         try:

@@ -31,3 +31,9 @@ def test_three_classes_can_be_inspected_and_cannot_steer_the_terminal():
 
 def test_bad_input_exits_with_2(tmp_path):
     assert "this is a folder" in adasprt("inspect", tmp_path, code=2).stderr
+
+
+def test_text_that_the_terminal_cannot_encode_is_spelled_out(tmp_path):
+    (tmp_path / "labels.csv").write_text(LABELS.replace("yes", "sí"), encoding="utf-8")
+    done = adasprt("inspect", tmp_path / "labels.csv", env={"PYTHONIOENCODING": "ascii"})
+    assert "s\\xed: 1" in done.stdout
