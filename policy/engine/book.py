@@ -46,8 +46,9 @@ class Book:
         #: Objects to store: open, closed (as bytes), or forgotten (None).
         self.changed: dict[str, OpenObject | bytes | None] = {}
         self.request_prefix = f"{rules.job}-{partition}-"
-        #: The log-odds above which the second class is the cheaper decision.
-        self.threshold = math.log(rules.error_weights[0] / rules.error_weights[1])
+        #: The log-odds above which the second class is the cheaper decision. The margin gives a
+        #: tie to the first class, in whichever order its weights were summed.
+        self._threshold = math.log(rules.error_weights[0] / rules.error_weights[1]) + 1e-9
         self.set_time(0)
 
     def set_time(self, now: int) -> None:
@@ -117,22 +118,24 @@ class Book:
         """Close an object with its true label, or else the label that risks least."""
         if object.request:
             self.withdraw(object, "decided")
+        log_odds, weights = self.chooser.weigh(object)
         if truth is None:
-            # Rounded, so that a tie does not depend on the order of the sum.
-            log_odds = round(self.chooser.log_odds(object), 9)
-            label = int(log_odds > self.threshold)
+            label = 1 if log_odds > self._threshold else 0
             confidence = self.chooser.scorer.confidence(log_odds, len(object.labels))
-            confidence = round(confidence if label == (log_odds > 0) else 1 - confidence, 6)
+            if label != (log_odds > 0):
+                confidence = 1 - confidence
+            confidence = int(1e6 * confidence + 0.5) / 1e6
         else:
             label, confidence = truth, 1.0
         self.totals.decided_labels += len(object.labels)
-        self._publish(object.id, self._close(object, reason, label, confidence, truth), reason)
+        closed = self._close(object, reason, label, confidence, weights, truth)
+        self._publish(object.id, closed, reason)
 
     def cancel(self, object: OpenObject) -> None:
         """Close an object without a decision."""
         if object.request:
             self.withdraw(object, "cancelled")
-        self._close(object, "cancelled", None, 0.0, None)
+        self._close(object, "cancelled", None, 0.0, self.chooser.weigh(object)[1], None)
 
     def correct(self, id: str, closed: ClosedObject, truth: int) -> None:
         """Record a closed object's true label, and publish it if the decision was another."""
@@ -152,21 +155,13 @@ class Book:
         """Store a change to a remembered object."""
         self.memory.records[id] = self.changed[id] = encode(closed)
 
-    def weights(self, object: OpenObject) -> list[int]:
-        """The prior's log-odds and each label's weight, in thousandths."""
-        scorer = self.chooser.scorer
-        known, unmeasured = scorer.weights, scorer.default_weights
-        weights = [int(1000 * self.chooser.prior(object))]
-        for worker, label in object.labels.items():
-            weights.append(int(1000 * known.get(worker, unmeasured)[label]))
-        return weights
-
     def _close(
         self,
         object: OpenObject,
         outcome: Outcome,
         label: int | None,
         confidence: float,
+        weights: list[int],
         truth: int | None,
     ) -> ClosedObject:
         closed = ClosedObject(
@@ -176,7 +171,7 @@ class Book:
             confidence,
             self.chooser.scorer.version,
             object.labels,
-            self.weights(object),
+            weights,
             truth,
         )
         del self.open[object.id]
@@ -188,7 +183,7 @@ class Book:
 
     def _publish(self, id: str, closed: ClosedObject, reason: DecisionReason) -> None:
         names = self.rules.classes
-        answers = [Answer(worker, names[label]) for worker, label in closed.labels.items()]
+        answers = list(map(Answer, closed.labels, map(names.__getitem__, closed.labels.values())))
         del answers[limits.WORKERS_PER_OPEN_OBJECT :]
         self.outputs.append(
             ObjectDecided(

@@ -70,6 +70,17 @@ class Chooser:
             total += weights.get(worker, unmeasured)[label]
         return total
 
+    def weigh(self, object: OpenObject) -> tuple[float, list[int]]:
+        """`log_odds`, and its terms in thousandths: the prior's, and then each label's."""
+        total = self.prior(object)
+        terms = [int(1000 * total)]
+        weights, unmeasured = self.scorer.weights, self.scorer.default_weights
+        for worker, label in object.labels.items():
+            weight = weights.get(worker, unmeasured)[label]
+            total += weight
+            terms.append(int(1000 * weight))
+        return total, terms
+
     def can_ask(self, object: OpenObject) -> bool:
         """Whether anyone active may label the object."""
         if self._open:

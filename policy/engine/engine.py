@@ -315,9 +315,9 @@ class Engine:
         """Give free workers the parked objects, and then let held ones in."""
         waiting = self.book.waiting
         most = self._offer_work(most)
-        while most and waiting.held and self.book.has_room():
+        while most and waiting.held:
             object = waiting.next_held()
-            if object is None:
+            if object is None or not self.book.has_room():
                 return
             waiting.leave(object)
             self._advance(object)
@@ -325,15 +325,20 @@ class Engine:
 
     def _offer_work(self, most: int) -> int:
         """Returns how many of the `most` moves are left."""
-        freed, waiting = self.book.roster.freed, self.book.waiting
+        book = self.book
+        freed, waiting = book.roster.freed, book.waiting
         while freed and most:
-            object = waiting.next_for(freed[0]) if waiting.parked and freed[0].free else None
+            worker = freed[0]
+            object = waiting.next_for(worker) if worker.free and waiting.parked else None
             if object is None:
                 freed.popleft()
+                continue
+            most -= 1
+            if waiting.leave(object) == "busy" and len(freed) == 1 and not waiting.to_review:
+                # Nothing has changed since it was weighed, but that this worker is free.
+                book.request(object, worker)
             else:
-                waiting.leave(object)
                 self._advance(object)
-                most -= 1
         return most
 
     def _review(self, most: int) -> None:

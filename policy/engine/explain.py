@@ -71,7 +71,7 @@ def describe(engine: Engine, id: str, partition: int) -> ObjectView | None:
     object = book.open.get(id) or book.recall(id)
     if object is None:
         return None
-    weights = book.weights(object) if isinstance(object, OpenObject) else object.weights
+    weights = book.chooser.weigh(object)[1] if isinstance(object, OpenObject) else object.weights
     sums = [total / 1000 for total in accumulate(weights)]
     counted = zip([weight / 1000 for weight in weights[1:]], sums[1:], strict=True)
     path = chain(counted, repeat((None, None)))

@@ -1,9 +1,9 @@
 """Open objects without a request, and whose turn it is when a worker becomes free."""
 
 import heapq
-from collections import Counter, OrderedDict
+from collections import OrderedDict
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, get_args
 
 from msgspec import Struct
 
@@ -92,7 +92,7 @@ class WaitingRoom:
         #: By the object's sequence, the least recently weighed first.
         self.parked: OrderedDict[int, _Ticket] = OrderedDict()
         self.held: dict[int, _Ticket] = {}
-        self.reasons: Counter[WaitReason] = Counter()
+        self.reasons: dict[WaitReason, int] = dict.fromkeys(get_args(WaitReason), 0)
         #: How many parked objects are still to be weighed again.
         self.to_review = 0
         self._personal: dict[str, _Line] = {}
@@ -116,7 +116,7 @@ class WaitingRoom:
 
     def next_held(self) -> OpenObject | None:
         """The oldest held object that can be weighed now. It stays held until it leaves."""
-        listed = self._held_with_list.first()
+        listed = self._held_with_list.first() if self._held_with_list.heap else None
         anyone = None if self._in_front else self._held_for_anyone.first()
         ticket = anyone if listed is None or (anyone is not None and anyone < listed) else listed
         return None if ticket is None else ticket.object
@@ -147,18 +147,19 @@ class WaitingRoom:
         self.park(object, _IN_NO_LINE)
         self.to_review = len(self.parked)
 
-    def leave(self, object: OpenObject) -> None:
-        """Take an object out, if it is here."""
+    def leave(self, object: OpenObject) -> WaitReason | None:
+        """Take an object out, if it is here. Returns why it was parked, if it was."""
         ticket = self.parked.pop(object.sequence, None)
-        if ticket is not None:
-            self.reasons[ticket.reason] -= 1
-            self._in_front -= ticket.front
-            self._quit(ticket)
-        else:
-            ticket = self.held.pop(object.sequence, None)
-            if ticket is None:
-                return
+        if ticket is None:
+            if held := self.held.pop(object.sequence, None):
+                held.object = None
+            return None
         ticket.object = None
+        self.reasons[ticket.reason] -= 1
+        self._in_front -= ticket.front
+        if ticket.shared is not None:
+            self._quit(ticket.shared)
+        return ticket.reason
 
     def next_for(self, worker: Worker) -> OpenObject | None:
         """The parked object with the first claim on a free worker. It stays until it leaves."""
@@ -180,7 +181,7 @@ class WaitingRoom:
                 return best.object
             # It has heard from this worker. Move it to a line that they skip, once and for all.
             heapq.heappop(self._shared[shared].heap)
-            self._quit(best)
+            self._quit(shared)
             self._join(best, (shared[0], shared[1] | {id}))
 
     def review_all(self) -> None:
@@ -208,10 +209,8 @@ class WaitingRoom:
         line.push(ticket)
         ticket.shared = key
 
-    def _quit(self, ticket: _Ticket) -> None:
-        key = ticket.shared
-        if key is not None:
-            line = self._shared[key]
-            line.live -= 1
-            if not line.live:
-                del self._shared[key]
+    def _quit(self, key: _LineKey) -> None:
+        line = self._shared[key]
+        line.live -= 1
+        if not line.live:
+            del self._shared[key]
