@@ -1,0 +1,101 @@
+# docs/metrics.md says what to do about each. `job` is the scrape job, one for each adasprt job.
+groups:
+  - name: adasprt
+    rules:
+      - alert: AdasprtDown
+        # The first part names a job that has gone. The second holds if none was ever scraped.
+        expr: |
+          (
+            group by (job) (last_over_time(adasprt_lag_events[1d]))
+            unless group by (job) (adasprt_lag_events)
+          )
+          or absent_over_time(adasprt_lag_events[1d])
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: No daemon can be scraped.
+
+      - alert: AdasprtPartitionsUnowned
+        expr: max by (job) (adasprt_unowned_partitions) > 0
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: No daemon is at work on {{ $value }} of the partitions.
+
+      - alert: AdasprtStalled
+        expr: |
+          max by (job) (adasprt_lag_events) > 0
+          and sum by (job) (rate(adasprt_events_total[5m])) == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Events wait, and none is handled.
+
+      - alert: AdasprtLagging
+        expr: max by (job) (adasprt_lag_events) > 50000
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The daemons are {{ $value | humanize }} events behind.
+
+      - alert: AdasprtSlowCommits
+        expr: |
+          histogram_quantile(0.99, sum by (job, le) (rate(adasprt_commit_seconds_bucket[5m]))) > 2
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: One commit in a hundred takes over 2 s.
+
+      - alert: AdasprtNobodyToAsk
+        expr: |
+          sum by (job, reason) (
+            adasprt_waiting_objects{reason=~"no_active_worker|too_few_workers|resting"}
+          ) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanize }} objects wait, for the reason {{ $labels.reason }}."
+
+      - alert: AdasprtRequestsExpiring
+        expr: |
+          sum by (job) (increase(adasprt_expired_total[1h]))
+            / sum by (job) (increase(adasprt_requests_total[1h])) > 0.25
+          and sum by (job) (increase(adasprt_expired_total[1h])) >= 20
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Over a quarter of the requests expire unanswered.
+
+      - alert: AdasprtDeadLetters
+        expr: sum by (job) (increase(adasprt_dead_letters_total[15m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Events were rejected in the last 15 minutes.
+
+      - alert: AdasprtRefitFailing
+        expr: sum by (job) (increase(adasprt_refit_failures_total[5m])) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Refits fail, so the old model stays in force.
+
+      - alert: AdasprtModelStale
+        expr: |
+          min by (job) (adasprt_model_age_seconds) > 3600
+          and sum by (job) (rate(adasprt_decided_labels_total[10m])) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Objects are being decided, but the model is over an hour old.
+
+      - alert: AdasprtNotSaving
+        # Warm-up buys many labels for a few objects, so a job is judged only on 1,000 decisions.
+        expr: |
+          sum by (job) (increase(adasprt_decided_labels_total[6h]))
+            / sum by (job) (increase(adasprt_decisions_total[6h]))
+            > max by (job) (adasprt_fixed_overlap)
+          and sum by (job) (increase(adasprt_decisions_total[6h])) >= 1000
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: A decision takes {{ $value | printf "%.1f" }} labels, more than fixed_overlap.
