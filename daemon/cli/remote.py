@@ -1,10 +1,13 @@
-"""The flags that say where a running daemon is."""
+"""What the commands that call a running daemon share: finding it, and listing what it says."""
 
+from collections.abc import Iterable
 from typing import Annotated
 
 import typer
+from rich.table import Table
 
 from adasprt.daemon.cli.flags import ALL, with_settings
+from adasprt.daemon.cli.output import printable
 from adasprt.daemon.http.client import Client
 from adasprt.daemon.settings import Settings
 from adasprt.schemas.errors import InputError
@@ -34,3 +37,13 @@ def connect(
         url = f"http://{f'[{host}]' if ':' in host else host}:{settings.http_port}"
     token = settings.http_token.get_secret_value() if settings.http_token else None
     return Client(url, token, patience=patience, first_patience=first_patience)
+
+
+def facts_table(facts: Iterable[tuple[str, str]]) -> Table:
+    """Names and values, which may hold users' text."""
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="bold", no_wrap=True)
+    table.add_column(overflow="fold")
+    for name, value in facts:
+        table.add_row(name, printable(value))
+    return table
