@@ -42,13 +42,16 @@ def on_all_cores(title: str, tasks: Sequence[Callable[[], T]]) -> list[T]:
     return done
 
 
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def _results(tasks: Sequence[Callable[[], T]]) -> Iterator[T]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     started = time.monotonic()
     for done, task in enumerate(tasks, 1):
         yield task()
         left = len(tasks) - done
-        processes = min(cores or 1, left, _MOST_PROCESSES)
+        processes = min(_cores(), left, _MOST_PROCESSES)
         if processes > 1 and (time.monotonic() - started) / done * left > _WORTH_A_POOL:
             yield from _from_pool(tasks[done:], processes)
             return

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from adasprt.daemon.reports.charts import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY
 from adasprt.policy.backtest import policies
@@ -23,12 +23,12 @@ _FAMILIES = {
     policies.KL: ("kl", SKY, "v"),
     "kg": ("kg", GREY, "x"),
     "opt-kg": ("opt-kg", GREY, "+"),
-    "kg-avg": ("kg-avg", GREY, "1"),
-    "opt-kg-avg": ("opt-kg-avg", GREY, "2"),
+    "kg-avg": ("kg-avg", GREY, "<"),
+    "opt-kg-avg": ("opt-kg-avg", GREY, ">"),
 }
 _SMALL = (4.4, 3.7)
-#: A band of confidence with fewer decisions than this says too little to draw.
-_FEWEST_IN_A_BAND = 3
+#: A band of confidence with fewer decisions in an average ordering says too little to draw.
+_FEWEST_IN_A_BAND = 1
 
 
 def accuracy_against_labels(
@@ -50,18 +50,27 @@ def accuracy_against_labels(
                 color=colour,
                 marker=marker,
                 markersize=10 if family == policies.ALL_LABELS else 5,
-                linewidth=2.2 if ours else 0.6 if faint else 1.2,
-                elinewidth=0.3 if faint else 0.9,
+                linewidth=2.2 if ours else 1.2,
+                elinewidth=0.9,
+                ecolor=(colour, 0.35 if faint else 1),
                 zorder=4 if ours else 2 if faint else 3,
             )
+        for result in line:
+            if result.policy.parameter:
+                at = _labels(result) / objects, result.accuracy.mean()
+                text = f"{result.policy.parameter:g}"
+                axes.annotate(text, at, (4, -10), textcoords="offset points", size=8, color=colour)
     if choice:
         point = _labels(choice) / objects, choice.accuracy.mean()
         ring = {"s": 230, "facecolors": "none", "edgecolors": RED, "linewidths": 1.6, "zorder": 5}
         axes.scatter(*point, label="recommended", **ring)  # type: ignore[arg-type]
     # KG's spread can be many times the others', and must not flatten them.
-    reach = [(r.accuracy.mean(), min(spread(r.accuracy), 0.02) + 0.005) for r in results]
-    axes.set_ylim(min(m - s for m, s in reach), min(max(m + s for m, s in reach) + 0.005, 1.005))
-    axes.set(xlabel="labels per object", ylabel=measure, xlim=(0, None))
+    means = np.array([result.accuracy.mean() for result in results])
+    reach = [
+        0.005 + spread(r.accuracy) * (r.policy.family not in policies.GRADIENTS) for r in results
+    ]
+    axes.set_ylim((means - reach).min() - 0.005, min((means + reach).max() + 0.005, 1.005))
+    axes.set(xlabel="labels per object", ylabel=measure, xlim=(0, 1.03 * axes.get_xlim()[1]))
     _percent(axes, "y")
     figure.legend(
         loc="outside lower center" if narrow else "outside right center", ncols=1 + narrow
@@ -147,4 +156,4 @@ def _labels(result: Result) -> float:
 def _percent(axes: Axes, which: str) -> None:
     for axis in (axes.xaxis, axes.yaxis)[which == "y" :]:
         axis.set_major_locator(MaxNLocator(7, steps=(1, 2, 5, 10)))
-        axis.set_major_formatter(PercentFormatter(1))
+        axis.set_major_formatter(lambda share, _: f"{100 * share:z.4g}%")

@@ -55,12 +55,14 @@ def style() -> Iterator[None]:
 
 
 def as_svg(figure: Figure) -> str:
-    """The `<svg>` element alone, to stand inside a page."""
+    """The `<svg>` element alone, to stand inside a page and take its size from there."""
     text = io.StringIO()
     figure.savefig(
         text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
     )
-    return "<svg" + text.getvalue().partition("<svg")[2]
+    opening, _, content = text.getvalue().partition("<svg")[2].partition(">")
+    box = opening.partition('viewBox="')[2].partition('"')[0]
+    return f'<svg viewBox="{box}">{content}'
 
 
 def as_png(figure: Figure) -> bytes:

@@ -3,12 +3,9 @@
 from typing import NamedTuple
 
 from adasprt.policy.backtest import policies
-from adasprt.policy.backtest.advice import MARGIN, Advice, Gap, gap
+from adasprt.policy.backtest.advice import MARGIN, WORTHWHILE, Advice, Gap, gap
 from adasprt.policy.backtest.run import Backtest
 from adasprt.policy.backtest.scoring import Result
-
-#: A saving under this share of the labels is not worth a change.
-_WORTHWHILE = 0.03
 
 
 class Recommendation(NamedTuple):
@@ -53,12 +50,14 @@ def recommend(backtest: Backtest, advice: Advice) -> Recommendation:
             f"With {backtest.scored:,} scored objects, a loss of {-100 * difference.low:.1f} "
             "points cannot be ruled out. More true labels would narrow that."
         )
+    if len({result.cost for result in backtest.results}) == 1:
+        details.append("Only one cost was tried. Without --cost, --report tries a range.")
     return Recommendation(_headline(backtest, advice, difference), details)
 
 
 def _headline(backtest: Backtest, advice: Advice, difference: Gap) -> str:
     saved = saving(advice.choice, advice)
-    if saved < _WORTHWHILE:
+    if saved < WORTHWHILE:
         return f"No policy tried saves labels here without losing {measure(backtest)}."
     if not backtest.has_truth:
         level = f"at {advice.choice.accuracy.mean():.1%} agreement with a fit to all labels"
@@ -70,7 +69,9 @@ def _headline(backtest: Backtest, advice: Advice, difference: Gap) -> str:
         level = "at equal accuracy" + " (within 1 point)" * (difference.mean < 0)
     outcome = f"{saved:.0%} fewer labels, {level}."
     if advice.simple_wins:
-        return f"A simple rule does as well here. Use {advice.choice.policy.name}: {outcome}"
+        return (
+            f"A simple rule does as well on this data. Use {advice.choice.policy.name}: {outcome}"
+        )
     return f"Set cost to {shown_cost(advice.choice.cost)}: {outcome}"
 
 

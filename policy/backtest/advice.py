@@ -7,10 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from adasprt.policy.backtest.policies import ADA_SPRT, SIMPLE
+from adasprt.policy.backtest.run import Backtest
 from adasprt.policy.backtest.scoring import Result, spread
 
 #: Accuracy this close to the baseline's counts as equal.
 MARGIN = 0.01
+#: The same for agreement with a fit to all labels. Disagreement falls mostly on the objects that
+#: the fit itself is unsure of, so it costs far less than its size in accuracy.
+AGREEMENT_MARGIN = 0.03
+#: A saving under this share of the labels is not worth a change.
+WORTHWHILE = 0.05
 #: A simple rule may buy this many times Ada-SPRT's labels and still do as well.
 _LABEL_SLACK = 1.05
 
@@ -32,8 +38,8 @@ class Advice:
     ada_sprt: Result
     #: None if no simple rule reaches the level, or none was run.
     simple: Result | None
-    #: Whether the level is the baseline's accuracy less `MARGIN`. If neither kind of policy
-    #: reaches that, it is the best accuracy of either, less half of `MARGIN`.
+    #: Whether the level is the baseline's accuracy less the margin. If nothing saves labels at
+    #: that level, it is Ada-SPRT's best accuracy less half of `MARGIN`.
     equal: bool
     #: Whether the advice is to use `simple`.
     simple_wins: bool
@@ -43,23 +49,21 @@ class Advice:
         return self.simple if self.simple and self.simple_wins else self.ada_sprt
 
 
-def advise(results: list[Result], file_labels: int) -> Advice | None:
+def advise(found: Backtest, file_labels: int) -> Advice | None:
     """None unless the results have Ada-SPRT and a policy that bought all `file_labels`."""
-    ours = [result for result in results if result.policy.family == ADA_SPRT]
-    complete = [result for result in results if result.labels.min() == file_labels]
+    ours = [result for result in found.results if result.policy.family == ADA_SPRT]
+    complete = [result for result in found.results if result.labels.min() == file_labels]
     if not ours or not complete:
         return None
     baseline = max(complete, key=_accuracy)
-    simple = [result for result in results if result.policy.family in SIMPLE]
-    thrifty = ours + [result for result in simple if result.labels.min() < file_labels]
+    simple = [result for result in found.results if result.policy.family in SIMPLE]
+    thrifty = [r for r in simple if r.labels.mean() <= (1 - WORTHWHILE) * file_labels]
 
-    level = _accuracy(baseline) - MARGIN
-    best = max(map(_accuracy, thrifty))
-    equal = best >= level
+    level = _accuracy(baseline) - (MARGIN if found.has_truth else AGREEMENT_MARGIN)
+    equal = max(map(_accuracy, ours + thrifty)) >= level
     if not equal:
-        level = best - MARGIN / 2
-    rule = _cheapest(simple, level)
-    setting = _cheapest(ours, level)
+        level = max(map(_accuracy, ours)) - MARGIN / 2
+    rule, setting = _cheapest(simple, level), _cheapest(ours, level)
     if setting is None:
         return Advice(baseline, max(ours, key=_accuracy), rule, equal, simple_wins=True)
     simple_wins = (

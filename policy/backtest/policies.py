@@ -63,7 +63,7 @@ def _parse(name: str, max_labels: int) -> list[Policy]:
 
 def _usual(family: str, max_labels: int) -> list[float]:
     if family == MAJORITY:
-        return [*(votes for votes in (1, 3, 5) if votes < max_labels), max_labels]
+        return [*(votes for votes in (1, 3, 5, 7, 15) if votes < max_labels), max_labels]
     if family == LEAD:
         return [2, *(margin for margin in (3, 4) if margin < max_labels)]
     return [0.8, 0.9, 0.99, 0.999]

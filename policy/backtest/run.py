@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from typing import Any
 
 import msgspec
@@ -28,6 +29,7 @@ from adasprt.schemas.rules import Rules
 MOST_ORDERINGS = 1000
 #: KG runs this many orderings side by side.
 _LANES = 20
+_OURS = Policy(names.ADA_SPRT)
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ def backtest(
     *,
     policies: Sequence[str] = (names.ADA_SPRT,),
     costs: Sequence[float] = (),
+    sweep: Sequence[float] = (),
     orderings: int = 20,
     paper: bool = False,
     gold: int = 0,
@@ -58,8 +61,9 @@ def backtest(
 ) -> Backtest:
     """Run each policy at each cost (by default the rules') on the same random orderings.
 
-    `gold` objects have their true label revealed at the start, and are not scored. With `paper`,
-    Ada-SPRT and KL follow the paper's protocol.
+    Ada-SPRT alone is also run at the costs in `sweep`. `gold` objects have their true label
+    revealed at the start, and are not scored. With `paper`, Ada-SPRT and KL follow the paper's
+    protocol.
     """
     _check(labels, orderings, gold)
     chosen = parse_policies(policies, rules.max_labels or largest_overlap(labels))
@@ -70,9 +74,11 @@ def backtest(
 
     gradients = [policy for policy in chosen if policy.family in names.GRADIENTS]
     priced = [policy for policy in chosen if policy.reads_cost and policy not in gradients]
-    if gradients and Policy(names.ADA_SPRT) not in priced:
-        priced.append(Policy(names.ADA_SPRT))
+    if gradients and _OURS not in priced:
+        priced.append(_OURS)
+    swept = [cost for cost in sweep if cost not in by_cost and _OURS in chosen]
     batches = [(priced, each) for each in by_cost.values()]
+    batches += [([_OURS], changed(rules, cost=cost)) for cost in swept]
     batches.append(([policy for policy in chosen if not policy.reads_cost], rules))
     tasks = [
         partial(trial.run, batch, each, index)
@@ -89,16 +95,15 @@ def backtest(
         partial(trial.run_gradient, policy, each, start, leader[start : start + _LANES])
         for cost, each in by_cost.items()
         for policy in gradients
-        for leader in [runs[Policy(names.ADA_SPRT), cost]]
+        for leader in [runs[_OURS, cost]]
         for start in range(0, orderings, _LANES)
     ]
     for found in runner("KG and Opt-KG", tasks) if tasks else ():
         for key, run in found:
             runs[key].append(run)
 
-    results = [
-        Result.of(policy, cost, runs[_key(policy, cost)]) for cost in by_cost for policy in chosen
-    ]
+    rows = [*product(by_cost, chosen), *product(swept, [_OURS])]
+    results = [Result.of(policy, cost, runs[_key(policy, cost)]) for cost, policy in rows]
     scored = int(np.count_nonzero(truth != UNKNOWN)) - gold
     return Backtest(results, rules, orderings, paper, gold, bool(labels.truth), scored)
 

@@ -4,43 +4,82 @@ The two-coin model takes workers to err independently. Real ones share mistakes,
 too fast (`slope`) and some objects fool everyone (`reach`).
 """
 
+import math
+
 import numpy as np
 
-from adasprt.policy.learning.em import UNKNOWN, Estimate, Floats, PseudoCounts, SoftTruth, expit
+from adasprt.policy.learning.em import (
+    UNKNOWN,
+    Estimate,
+    Floats,
+    PseudoCounts,
+    SoftTruth,
+    answer_weights,
+    logit,
+    rates,
+)
 from adasprt.policy.learning.window import Sample
+from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.model import Calibration
 
 _MOST_MARGINS = 1000
 #: Margins are kept to a tenth, up to this size.
 _WIDEST = 30.0
-_SLOPES = np.round(2 ** np.linspace(-4, 1, 31), 4)[:, None, None]
-_REACHES = np.round(np.linspace(1, 0.2, 41), 2)[None, :, None]
-#: Leans to no correction, with about the weight of two objects.
-_LOG_PRIOR = (2 * np.log(_REACHES) - np.log(_SLOPES) ** 2 / 2)[..., 0]
+#: The stopping boundaries lie about this far inside log(1 / cost).
+_SHORT_OF_COST = 1.2
+_SLOPES = np.round(2 ** np.linspace(-3, 1, 25), 4)
+_LEAST_REACH = 0.1
+_REACHES = np.linspace(_LEAST_REACH, 1, 31)
+#: The logarithm of the slope is normal around 0, with a deviation of one half.
+_LOG_PRIOR = -2 * np.log(_SLOPES) ** 2
 
 
-def held_out_margins(sample: Sample, estimate: Estimate, pseudo: PseudoCounts) -> Floats:
-    """The log-odds of the truth for each gold object, by rates that leave that object out."""
+def held_out_margins(
+    sample: Sample, estimate: Estimate, pseudo: PseudoCounts, rules: Rules
+) -> Floats:
+    """For each gold object, the log-odds of the truth at which it would have been decided.
+
+    Its workers are rated without it. A gold object often has far more labels than the policy
+    would buy, so they are read in order of arrival, and only up to about the boundary.
+    """
     votes, gold = sample.votes, sample.gold
     second = SoftTruth(votes, gold, guarded=True).given(estimate.log_odds, estimate.prior)
-    log_odds = votes.held_out_log_odds(estimate.prior, votes.tally(second) + pseudo.answers, second)
-    known = np.flatnonzero((gold != UNKNOWN) & (votes.overlap > 0))
-    return np.where(gold[known] == 1, log_odds[known], -log_odds[known])
+    on_gold = np.flatnonzero(gold[votes.objects] != UNKNOWN)
+    on_gold = on_gold[np.argsort(votes.objects[on_gold], kind="stable")]
+    objects, answers, each = votes.objects[on_gold], votes.labels[on_gold], np.arange(len(on_gold))
+    counts = (votes.tally(second) + pseudo.answers)[:, votes.workers[on_gold]]
+    counts[gold[objects], each, answers] -= 1
+    steps = answer_weights(*rates(np.maximum(counts, 1e-9)))[each, answers]
+
+    verified, starts, lengths = np.unique(objects, return_index=True, return_counts=True)
+    sums = np.cumsum(steps)
+    path = logit(estimate.prior) + sums - np.repeat((sums - steps)[starts], lengths)
+    stops = np.abs(path) >= math.log(min(rules.error_weights) / rules.cost) - _SHORT_OF_COST
+    stops[starts + lengths - 1] = True
+    stopped = np.flatnonzero(stops)
+    margins: Floats = (2 * gold[verified] - 1) * path[stopped[np.searchsorted(stopped, starts)]]
+    return margins
 
 
 def recalibrate(previous: Calibration, margins: Floats, replaced: int) -> Calibration:
-    """The most probable correction, once `margins` take the place of the last `replaced` ones."""
+    """The correction once `margins` take the place of the last `replaced` ones.
+
+    The slope is the most probable one. The reach then makes mean confidence equal to accuracy,
+    counting one more object that needs no correction.
+    """
     kept = previous.margins[: max(0, len(previous.margins) - replaced)]
     # Adding zero turns -0.0 into 0.0.
     recent = np.clip(np.append(kept, margins)[-_MOST_MARGINS:], -_WIDEST, _WIDEST).round(1) + 0.0
     stored = tuple(recent.tolist())
     if stored == previous.margins:
         return previous
-    if np.sign(recent).sum() < -2 * np.sqrt(len(recent)) + 1:
+    lead = float(np.sign(recent).sum())
+    if lead <= 1 - 2 * math.sqrt(len(recent)):
         # Clearly worse than chance: these are corrections, and no sample of the decisions.
         return Calibration(margins=stored)
     values, repeats = np.unique(recent, return_counts=True)
-    truth = 0.5 + _REACHES * (expit(_SLOPES * values) - 0.5)
-    fit = (np.log(np.maximum(truth, 1e-12)) * repeats).sum(axis=2) + _LOG_PRIOR
-    slope, reach = np.unravel_index(fit.argmax(), fit.shape)
-    return Calibration(float(_SLOPES[slope, 0, 0]), float(_REACHES[0, reach, 0]), stored)
+    leans = np.tanh(np.outer(_SLOPES, values) / 2)
+    chances = np.maximum(1 + _REACHES[:, None, None] * leans, 1e-12)
+    best = ((np.log(chances) * repeats).sum(axis=2).max(axis=0) + _LOG_PRIOR).argmax()
+    reach = (lead + 1) / (float((np.abs(leans[best]) * repeats).sum()) + 1)
+    return Calibration(float(_SLOPES[best]), round(min(max(reach, _LEAST_REACH), 1.0), 4), stored)

@@ -136,5 +136,7 @@ class Learner:
 
     def _calibrate(self, sample: Sample, estimate: Estimate) -> None:
         if (sample.gold != UNKNOWN).any():
-            margins = held_out_margins(sample, estimate, self._crowd.pseudo_counts(sample))
+            margins = held_out_margins(
+                sample, estimate, self._crowd.pseudo_counts(sample), self._rules
+            )
             self._calibration = recalibrate(self._calibration, margins, sample.fitted_gold)

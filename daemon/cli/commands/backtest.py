@@ -1,5 +1,6 @@
 """`adasprt backtest`."""
 
+from operator import itemgetter
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,7 +16,6 @@ from adasprt.daemon.settings import Settings
 from adasprt.policy.backtest import policies
 from adasprt.policy.backtest.advice import Advice, advise
 from adasprt.policy.backtest.run import Backtest, backtest, changed, largest_overlap
-from adasprt.schemas.classes import Classes, canonical
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.files.labelset import LabelSet
 from adasprt.schemas.rules import Rules
@@ -25,9 +25,11 @@ _SETTINGS = (
     *("audit_share", "audit_labels", "refit_labels", "refit_window", "seed"),
 )
 #: The costs that a report tries besides the configured one.
-_SWEEP = (2**-4, 2**-5, 2**-6, 2**-8, 2**-10)
+_SWEEP = (2**-3, 2**-4, 2**-5, 2**-6, 2**-8, 2**-10)
 #: The paper's rivals are slow, so a file with more labels gets them only on request.
 _RIVALS_UP_TO = 10_000
+#: Orderings by default, and fewer once labels x swept costs x orderings would pass `_WORK`.
+_ORDERINGS, _FEWEST_ORDERINGS, _WORK = 20, 3, 2_500_000
 
 
 @with_label_file
@@ -42,7 +44,10 @@ def command(
     policy: Annotated[
         list[str] | None, typer.Option(help=f"A policy to try; repeats. One of {policies.NAMES}.")
     ] = None,
-    orderings: Annotated[int, typer.Option(help="Random orderings to average over.")] = 20,
+    orderings: Annotated[
+        int | None,
+        typer.Option(help="Random orderings to average over.  [default: 20; fewer on a huge file]"),
+    ] = None,
     paper: Annotated[
         bool,
         typer.Option(
@@ -62,21 +67,24 @@ def command(
     """
     if report:
         _check_target(report)
+    if not labels.truth:
+        note("No true labels: scoring agreement with a fit to all labels, not accuracy.")
     summary = labels.summary()
-    sweep = sorted({settings.cost, *_SWEEP}, reverse=True) if report else [settings.cost]
+    sweep = _SWEEP if report and not cost else ()
+    if orderings is None:
+        orderings = _usual_orderings(summary["labels"] * max(len(sweep), 1))
     found = backtest(
         labels,
         _rules(labels, settings),
         policies=policy or _usual_policies(paper or summary["labels"] <= _RIVALS_UP_TO),
-        costs=cost or sweep,
+        costs=cost or (),
+        sweep=sweep,
         orderings=orderings,
         paper=paper,
         gold=gold,
         runner=on_all_cores,
     )
-    advice = advise(found.results, summary["labels"])
-    if not found.has_truth:
-        note("No true labels: scoring agreement with a fit to all labels, not accuracy.")
+    advice = advise(found, summary["labels"])
     if as_json:
         print_json(_document(found, advice, summary))
     else:
@@ -98,13 +106,17 @@ def _check_target(report: Path) -> None:
 
 def _rules(labels: LabelSet, settings: Settings) -> Rules:
     """The settings, with the file's classes and its largest overlap."""
-    changes: dict[str, Any] = {"classes": labels.classes}
+    most = settings.max_labels
     if "max_labels" not in settings.model_fields_set:
-        changes["max_labels"] = max(largest_overlap(labels), settings.min_labels)
-    if set(map(canonical, labels.classes)) == set(map(canonical, settings.classes)):
-        places = map(Classes(settings.classes).index, labels.classes)
-        changes["error_weights"] = tuple(settings.error_weights[place] for place in places)
-    return changed(settings.rules, **changes)
+        most = max(largest_overlap(labels), settings.min_labels)
+    return changed(settings.rules, classes=labels.classes, max_labels=most)
+
+
+def _usual_orderings(work: int) -> int:
+    orderings = min(max(_WORK // work, _FEWEST_ORDERINGS), _ORDERINGS)
+    if orderings < _ORDERINGS:
+        note(f"Using {orderings} orderings, as the file is large; --orderings sets more.")
+    return orderings
 
 
 def _usual_policies(with_rivals: bool) -> list[str]:
@@ -130,7 +142,7 @@ def _document(found: Backtest, advice: Advice | None, summary: dict[str, Any]) -
             "policy": advice.choice.policy.name,
             "cost": None if advice.simple_wins else advice.choice.cost,
             "saving": saving(advice.choice, advice),
-            "equal_accuracy": advice.equal,
+            "equal_accuracy": advice.equal and found.has_truth,
         },
     }
 
@@ -142,22 +154,30 @@ def _show(found: Backtest, advice: Advice | None, summary: dict[str, Any]) -> No
         f"labels. Means of {found.orderings} ordering{'s' * (found.orderings > 1)}, scored on "
         f"{found.scored:,} objects."
     )
-    headings = ("policy", "labels", "saved", measure(found), "sd", "loss", "confidence")
-    for cost in dict.fromkeys(result.cost for result in found.results):
-        rows = (
-            (
-                row["policy"],
-                f"{row['labels']:,.0f}",
-                f"{1 - row['labels'] / summary['labels']:.0%}",
-                f"{row['accuracy']:.1%}",
-                f"{100 * row['accuracy_sd']:.1f}",
-                f"{row['loss']:.4f}",
-                f"{row['confidence']:.1%}",
-            )
-            for row in (result.summary() for result in found.results if result.cost == cost)
-        )
-        console.print(f"\nCost {shown_cost(cost)}", figures_table(headings, rows))
+    rows = [result.summary() for result in found.results]
+    headings = ("labels", "saved", measure(found), "sd", "loss", "confidence")
+    shared = {row["cost"] for row in rows if row["policy"] != policies.ADA_SPRT}
+    for cost in sorted(shared, reverse=True):
+        lines = ((row["policy"], *_cells(row, summary)) for row in rows if row["cost"] == cost)
+        console.print(f"\nAt cost {shown_cost(cost)}", figures_table(("policy", *headings), lines))
+    ours = sorted(
+        (row for row in rows if row["policy"] == policies.ADA_SPRT), key=itemgetter("cost")
+    )
+    if len(ours) > len(shared):
+        lines = ((shown_cost(row["cost"]), *_cells(row, summary)) for row in reversed(ours))
+        console.print("\nada-sprt by cost", figures_table(("cost", *headings), lines))
     if advice:
         headline, details = recommend(found, advice)
         console.print(f"\n{headline}", style="bold")
         console.print("\n".join(details))
+
+
+def _cells(row: dict[str, Any], summary: dict[str, Any]) -> tuple[str, ...]:
+    return (
+        f"{row['labels']:,.0f}",
+        f"{1 - row['labels'] / summary['labels']:.0%}",
+        f"{row['accuracy']:.1%}",
+        f"{100 * row['accuracy_sd']:.1f}",
+        f"{row['loss']:.4f}",
+        f"{row['confidence']:.1%}",
+    )
