@@ -84,6 +84,9 @@ _PER_JOB: tuple[tuple[str, str, Callable[[Status], float | None]], ...] = (
     ("model_age_seconds", "Time since the newest model was fitted.", lambda s: s.model_age),
     ("fixed_overlap", "The setting against which savings are shown.", lambda s: s.fixed_overlap),
 )
+#: Bucket bounds in seconds: from a flush to a fast disk up to a broker's failover.
+_COMMITS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2, 5, 20)
+_REFITS = (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100)
 
 
 class Metrics:
@@ -93,10 +96,10 @@ class Metrics:
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
         self.commit_seconds = Histogram(
-            "adasprt_commit_seconds", "Time to commit a step.", registry=registry
+            "adasprt_commit_seconds", "Time to commit a step.", buckets=_COMMITS, registry=registry
         )
         self.refit_seconds = Histogram(
-            "adasprt_refit_seconds", "Time to fit a model.", registry=registry
+            "adasprt_refit_seconds", "Time to fit a model.", buckets=_REFITS, registry=registry
         )
         self.refit_failures = Counter(
             "adasprt_refit_failures_total", "Fits that failed.", registry=registry

@@ -18,6 +18,7 @@ from adasprt.schemas.stored import state
 from adasprt.schemas.stored.journal import StepRecord
 from adasprt.schemas.wire import markers
 from adasprt.schemas.wire.decoding import check_classes, decode_event
+from adasprt.schemas.wire.outputs import EventRejected
 from adasprt.schemas.wire.routing import ROSTER_COPY, is_copy, key_of, partition_of
 from adasprt.schemas.wire.times import from_milliseconds
 
@@ -48,6 +49,19 @@ class _Cursor:
         return record
 
 
+class _Rejections:
+    """Which of a partition's events became dead letters. Ask in the order of their offsets."""
+
+    def __init__(self, dead_letters: _Cursor) -> None:
+        self._dead_letters = dead_letters
+        self._offset = -1
+
+    async def include(self, offset: int) -> bool:
+        while self._offset < offset and (record := await self._dead_letters.take()) is not None:
+            self._offset = msgspec.json.decode(record.value or b"", type=EventRejected).offset
+        return self._offset == offset
+
+
 class Recording:
     """A job's input as JSON Lines, as far as it reached when `lines` was started."""
 
@@ -56,6 +70,7 @@ class Recording:
         #: False if the start of the log is deleted. The events that are left then come bare.
         self.whole = True
         self._classes: Classes | None = None
+        self._rejections: list[_Rejections] = []
         self._model_offsets: dict[int, tuple[int, int]] = {}
         #: The model of each partition, and under None the last one printed.
         self._models_at_hand: dict[int | None, int] = {}
@@ -66,6 +81,7 @@ class Recording:
             # In this order, so that each holds all that the one before refers to.
             journals = await self._cursors(stack, Topic.JOURNAL)
             events = await self._cursors(stack, Topic.EVENTS)
+            self._rejections = [*map(_Rejections, await self._cursors(stack, Topic.DEAD_LETTERS))]
             await self._index_models()
             steps = [await _next_step(journal, p) for p, journal in enumerate(journals)]
             queue = sorted(step for step in steps if step) if self.whole else []
@@ -89,7 +105,7 @@ class Recording:
     async def _cursors(self, stack: AsyncExitStack, topic: Topic) -> list[_Cursor]:
         log = self._log
         starts, ends = await log.starts(topic), await log.ends(topic, committed=True)
-        self.whole &= not any(starts)
+        self.whole &= topic is Topic.DEAD_LETTERS or not any(starts)
         return [
             _Cursor(await stack.enter_async_context(aclosing(scan(log, topic, p, start, end))))
             for p, (start, end) in enumerate(zip(starts, ends, strict=True))
@@ -115,6 +131,9 @@ class Recording:
         while (record := await events.take(step.end)) is not None:
             if (line := self._event_line(record, partition)) is None:
                 continue
+            # A dead letter quotes its event, so that one cannot be tidied into a line.
+            if line != record.value and await self._rejections[partition].include(record.offset):
+                line = _encode(_raw(record.value or b""))
             if first is None:
                 first = record.offset
             elif record.offset != expected:

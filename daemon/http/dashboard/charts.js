@@ -21,7 +21,7 @@ function frame(id, height, description, across, up) {
   for (const value of ticks(across.low, across.high, width / 64, across.least)) {
     chart.append(text({ x: x(value), y: bottom + 16 }, across.format(value)));
   }
-  for (const value of ticks(up.low, up.high, 7)) {
+  for (const value of ticks(up.low, up.high, 8)) {
     chart.append(
       svg("line", { class: "grid", x1: left, x2: right, y1: y(value), y2: y(value) }),
       text({ x: left - 6, y: y(value) + 4, "text-anchor": "end" }, up.format(value)),
@@ -105,7 +105,7 @@ function drawMap(workers) {
   const slope = (Math.atan2(y(low) - y(1), x(1) - x(low)) * 180) / Math.PI;
   chart.append(
     svg("line", { class: "chance", x1: x(low), y1: y(1 - low), x2: x(1 - low), y2: y(low) }),
-    svg("text", { transform: `translate(${x(low) + 8} ${y(1 - low) - 1}) rotate(${slope})` }, "guessing"),
+    svg("text", { transform: `translate(${x(1 - low)} ${y(low)}) rotate(${slope})`, x: -6, y: -5, "text-anchor": "end" }, "guessing"),
   );
   const largest = workers.length > 100 ? 6 : 10;
   for (const worker of workers) {

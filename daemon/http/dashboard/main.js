@@ -17,9 +17,8 @@ function showJob() {
   board.hidden = byId("pause").hidden = false;
   board.classList.remove("stale");
   board.classList.toggle("no-objects", !job.objects);
-  board.classList.toggle("no-workers", !job.objects && !job.active_workers);
-  byId("first-steps").hidden = job.objects > 0;
-  if (!job.objects) showFirstSteps();
+  board.classList.toggle("no-workers", !job.active_workers && !job.labels && !workerTotal);
+  showFirstSteps();
   showPulse(paused ? "soft" : "good", paused ? "Paused" : "Live");
   showNotices();
   showTotals();

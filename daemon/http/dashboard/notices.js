@@ -46,7 +46,10 @@ function showUnreachable(error, lastHeard) {
 
 const shellWord = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 
+/** They stay while the one object that they create is open, so that a user can finish them. */
 function showFirstSteps() {
+  byId("first-steps").hidden = job.objects > 1 || job.decided > 0;
+  show("first-steps-title", job.objects ? "First steps" : "No objects yet");
   const header = token.value ? ' -H "Authorization: Bearer $ADASPRT_HTTP_TOKEN"' : "";
   const curl = (route) => `curl${header} ${shellWord(new URL(`v1/${route}`, location.href).href)}`;
   const post = (event) => `${curl("events")} -d ${shellWord(JSON.stringify(event))}`;

@@ -12,6 +12,13 @@ const className = (label) => named(label, `clip ${classStyle(label)}`);
 
 const drawBoundaries = () => drawPath((shownObject ?? job).boundaries, shownObject);
 
+/** Whether labels went on after the path had left the boundaries. */
+function overshoots({ labels, boundaries: { lower, upper } }) {
+  const stage = (n) => Math.min(n, lower.length - 1);
+  const steps = labels.filter((label) => label.log_odds !== null).slice(0, -1);
+  return steps.some(({ log_odds }, i) => log_odds < lower[stage(i + 1)] || log_odds > upper[stage(i + 1)]);
+}
+
 function describe(object) {
   const state = {
     decided: () => [" is ", html("strong", {}, className(object.label)), `, with ${percent(object.confidence)} confidence`],
@@ -23,6 +30,7 @@ function describe(object) {
   const notes = [
     object.request ? `The request expires at ${when(object.request.expires_at)}.` : object.explanation,
     object.purpose && `It gets extra labels to measure the workers (${object.purpose}).`,
+    !object.purpose && overshoots(object) && "Warm-up, audits, min_labels and unrequested labels can carry a path past a boundary.",
     object.passed.length && `${counted(object.passed.length, "worker")} declined or did not answer.`,
     object.state === "decided" && object.model !== job.model && `Decided under model ${object.model}; the boundaries are today's.`,
   ];
@@ -40,14 +48,13 @@ function showObject(object, ...words) {
     html("li", {}, named(worker, "clip"), " ", className(label), ` ${weight === null ? "(late)" : signed(weight)}`);
   const more = labels.length - LABELS_LISTED;
   show("object-labels", ...labels.slice(0, LABELS_LISTED).map(chip), more > 0 && html("li", {}, `and ${count(more)} more`));
-  byId("object-labels").hidden = !labels.length;
   drawBoundaries();
 }
 
 const objectPanel = new Panel({
   load: () => (wantedObject() ? get("objects", { id: wantedObject() }) : null),
   draw(object) {
-    const hint = "Labels are bought while the evidence stays between the lines. Find an object, or choose a decision, to see its path.";
+    const hint = "Labels are bought while the evidence is between the lines. Choose an object to see its path.";
     showObject(object, ...(object ? describe(object) : [html("p", { class: "soft" }, hint)]));
   },
   fail(error) {

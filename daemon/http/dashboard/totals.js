@@ -25,11 +25,11 @@ function showSpend() {
   const earned = job.decided - verified;
   const [spent, fixed] = [job.decided_labels, job.fixed_overlap * earned];
   const saving = (labels) => Math.round(100 * (1 - labels / fixed));
-  const worded = (share) => (share ? `${count(Math.abs(share))}% ${share > 0 ? "fewer" : "more"}` : "About the same");
+  const worded = (share) => (share ? `${count(Math.abs(share))}% ${share > 0 ? "fewer" : "more"} labels` : "About the same");
   const share = earned ? saving(spent) : 0;
   byId("saving").className = share > 0 ? "good" : share < 0 ? "warn" : "";
-  show("saving", earned ? worded(share) : "–");
-  show("saving-words", earned ? `labels ${share ? "than" : "as"} ${count(job.fixed_overlap, 2)} an object` : "until labels have decided an object");
+  show("saving", earned ? worded(share) : "Too early");
+  show("saving-words", earned ? `${share ? "than" : "as"} at ${counted(job.fixed_overlap, "label")} an object` : "to tell, until labels have decided an object");
 
   const row = (name, style, labels) => [
     html("span", {}, name),
