@@ -1,6 +1,9 @@
 """One fit to all of a label file."""
 
+import math
 from dataclasses import dataclass
+
+from msgspec.structs import replace
 
 from adasprt.policy.learning.learner import Learner
 from adasprt.policy.learning.scorer import Scorer
@@ -18,19 +21,21 @@ class Fit:
     decisions: dict[str, tuple[int, float]]
 
 
-def fit(labels: LabelSet, *, use_truth: bool = True) -> Fit:
-    """Fit a model. With `use_truth`, true labels teach it and decide their objects."""
-    truth = labels.truth if use_truth else {}
+def fit(labels: LabelSet, rules: Rules | None = None) -> Fit:
+    """Fit a model for a job with these rules. True labels teach it and decide their objects."""
+    rules, truth = rules or Rules(), labels.truth
     evidence = Evidence(gold=list(truth.items()))
     for name, answers in labels.labels.items():
         evidence.objects += [name] * len(answers)
         evidence.workers += answers
         evidence.labels += answers.values()
-    learner = Learner(Rules(classes=labels.classes, refit_window=max(100, len(evidence))))
+    learner = Learner(replace(rules, classes=labels.classes, refit_window=max(100, len(evidence))))
     learner.add(evidence)
     scorer = Scorer(model := learner.fit())
+    threshold = math.log(rules.error_weights[0] / rules.error_weights[1]) + 1e-9
     decisions = {}
     for name, answers in labels.labels.items():
         odds = scorer.prior_log_odds + sum(scorer.weights[w][a] for w, a in answers.items())
-        decisions[name] = (int(odds > 0), scorer.confidence(odds, len(answers)))
+        label, confidence = int(odds > threshold), scorer.confidence(odds, len(answers))
+        decisions[name] = (label, confidence if label == (odds > 0) else 1 - confidence)
     return Fit(model, decisions | {name: (label, 1.0) for name, label in truth.items()})
