@@ -1,8 +1,11 @@
 """One fit to all of a label file."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
+from msgspec import to_builtins
 from msgspec.structs import replace
 
 from adasprt.policy.learning.learner import Learner
@@ -19,6 +22,20 @@ class Fit:
 
     model: Model
     decisions: dict[str, tuple[int, float]]
+
+    def summary(self) -> dict[str, Any]:
+        """The class prior, the correction of confidence, and each worker's rates."""
+        model = self.model
+        return {
+            "prior": dict(zip(model.classes, model.prior, strict=True)),
+            "calibration": {"slope": model.calibration.slope, "reach": model.calibration.reach},
+            "workers": to_builtins(list(model.workers)),
+        }
+
+    def rows(self) -> Iterator[tuple[str, str, float]]:
+        """Each object with the name of its class and the confidence in it."""
+        for name, (label, confidence) in self.decisions.items():
+            yield name, self.model.classes[label], round(confidence, 6)
 
 
 def fit(labels: LabelSet, rules: Rules | None = None) -> Fit:

@@ -2,10 +2,10 @@
 
 import shlex
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-import msgspec
 import typer
 
 from adasprt.daemon.cli.flags import with_settings
@@ -56,30 +56,29 @@ def command(
             stream.write(f"{encode_model(found.model).decode()}\n")
     if decisions:
         with replacing(decisions) as stream:
-            rows = (
-                (name, labels.classes[label], round(confidence, 6))
-                for name, (label, confidence) in found.decisions.items()
-            )
-            write_csv(stream, ("object", "label", "confidence"), rows)
+            write_csv(stream, ("object", "label", "confidence"), found.rows())
 
     if as_json:
-        print_json(_document(found.model, labels))
+        print_json({"input": labels.summary(), **found.summary()})
     else:
         _show(found.model, labels, Counter(label for label, _ in found.decisions.values()))
-    if not labels.truth and max(map(len, labels.labels.values())) == 1:
-        note("No object has two labels or a true one, so the workers could not be measured.")
+    for warning in _warnings(found.model, labels):
+        note(warning)
     if decisions:
         note(f"Wrote {len(found.decisions):,} decisions to {decisions}.")
     note(_next_step(output, labels.classes))
 
 
-def _document(model: Model, labels: LabelSet) -> dict[str, Any]:
-    return {
-        "input": labels.summary(),
-        "prior": dict(zip(model.classes, model.prior, strict=True)),
-        "calibration": {"slope": model.calibration.slope, "reach": model.calibration.reach},
-        "workers": msgspec.to_builtins(model.workers),
-    }
+def _warnings(model: Model, labels: LabelSet) -> Iterator[str]:
+    if not any(w.checked for w in model.workers):
+        yield "No object has two labels or a true one, so the workers could not be measured."
+    wrong = sum(w.labels for w in model.workers if w.specificity + w.sensitivity < 1)
+    if labels.truth and 2 * wrong > model.labels:
+        yield (
+            "By the true labels most workers are worse than chance, so the model reads their "
+            "answers backwards. If the true labels are only corrections of mistakes, or have their "
+            "classes swapped, fit without them."
+        )
 
 
 def _show(model: Model, labels: LabelSet, decided: Counter[int]) -> None:

@@ -80,6 +80,14 @@ def test_true_labels_decide_their_objects_and_names_stay_text(labels, tmp_path):
     assert "not saved" in done.stderr
 
 
+def test_true_labels_that_contradict_the_crowd_are_pointed_out(labels, tmp_path):
+    truth = tmp_path / "truth.csv"
+    truth.write_text(
+        "object,label\n" + "".join(f"o{i},{'spam' if i % 3 else 'ham'}\n" for i in range(20))
+    )
+    assert "worse than chance" in adasprt("fit", labels, "--truth", truth).stderr
+
+
 def test_an_input_is_never_written_over(labels, tmp_path):
     before = labels.read_bytes()
     assert "is an input" in adasprt("fit", labels, "--decisions", labels, code=2).stderr
