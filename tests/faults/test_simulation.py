@@ -1,0 +1,87 @@
+"""Real daemons on a simulated log and clock. A failing test is named for its seed.
+
+`SCHEDULES=5000 pytest tests/faults/test_simulation.py` tries more of them.
+"""
+
+import os
+from collections import Counter
+from itertools import cycle
+
+import pytest
+
+from adasprt.daemon.logs.port import Topic
+from tests.faults.checker import check
+from tests.faults.simulation import log
+from tests.faults.simulation.schedule import FAULTS, Schedule
+
+SCHEDULES = int(os.environ.get("SCHEDULES", 200))
+SMALL = {"objects": 4, "seconds": 1, "partitions": 2, "max_labels": 3, "routing": "assign"}
+
+
+@pytest.mark.parametrize("seed", range(SCHEDULES), ids="seed-{}".format)
+def test_the_guarantees_hold_under_random_faults(seed):
+    check(Schedule(seed).run())
+
+
+@pytest.mark.parametrize("moment", ["before", "during", "after"])
+def test_the_guarantees_hold_with_a_crash_at_every_commit(moment):
+    strike_every_commit(0, [("crash", moment)])
+
+
+def test_the_guarantees_hold_with_a_lost_connection_or_a_zombie_at_every_commit():
+    strike_every_commit(2, [fault for fault in FAULTS if fault[0] != "crash"])
+
+
+def strike_every_commit(seed, faults):
+    """One run for each commit of a small job. Up to its fault, each goes as the unharmed run."""
+    unharmed = Schedule(seed, plan={}, **SMALL)
+    check(unharmed.run())
+    assert unharmed.commits > 15
+    for commit, fault in zip(range(1, unharmed.commits + 1), cycle(faults)):
+        print(f"seed {seed}, commit {commit}: {fault}")
+        schedule = Schedule(seed, plan={commit: fault}, **SMALL)
+        check(schedule.run())
+        assert schedule.faults == {fault: 1}
+
+
+def test_a_schedule_depends_on_its_seed_alone():
+    assert Schedule(7).run() == Schedule(7).run()
+
+
+def test_the_schedules_hold_every_fault_and_every_turn_of_events():
+    seen = Counter()
+    wanted = {*FAULTS, "forwarded", "event.rejected", "models"}
+    wanted |= {"too_few_workers", "no_active_worker"}
+    reasons = ["expired", "decided", "cancelled", "worker_inactive", "not_eligible"]
+    wanted |= {f"withdrawn: {reason}" for reason in reasons}
+    for seed in range(200):
+        schedule = Schedule(seed)
+        seen += check(schedule.run()) + schedule.faults
+        if wanted <= seen.keys():
+            break
+    assert wanted <= seen.keys()
+
+
+def test_the_simulation_finds_a_log_whose_commits_are_not_atomic(monkeypatch):
+    put = log.Broker.put
+
+    def requests_first(self, writes, transaction=log.PLAIN):
+        for write in writes:
+            leaks = write[0] is Topic.REQUESTS and transaction.outcome == "open"
+            put(self, [write], log.PLAIN if leaks else transaction)
+
+    monkeypatch.setattr(log.Broker, "put", requests_first)
+    assert any(is_caught(seed, "replays to the committed bytes") for seed in range(40))
+
+
+def test_the_simulation_finds_a_log_that_does_not_fence(monkeypatch):
+    monkeypatch.setattr(log.Broker, "is_current", lambda self, name, writer: True)
+    assert any(is_caught(seed, "no offset twice") for seed in range(40))
+
+
+def is_caught(seed, breach):
+    try:
+        check(Schedule(seed).run())
+    except AssertionError as error:
+        return breach in str(error)
+    return False
