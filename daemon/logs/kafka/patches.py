@@ -6,6 +6,9 @@
 3. Kafka's sequence numbers wrap from 2**31 - 1 to 0. aiokafka's turn negative.
 4. A transaction that begins just after the last one is told to wait, and aiokafka then sleeps for
    20 ms whatever `retry_backoff_ms` says, which is much of the time that a small commit takes.
+5. aiokafka sends an unanswered commit again. The first one may still arrive, in the middle of the
+   next transaction, and the broker then commits half of that. So an unanswered commit ends its
+   producer, and the next one's new epoch makes the stray request void.
 """
 
 import asyncio
@@ -108,6 +111,13 @@ def _increment_sequence_number(self: Any, partition: object, increment: int) -> 
     self._sequence_numbers[partition] = (self._sequence_numbers[partition] + increment) % 2**31
 
 
+async def _end_transaction_once(self: Any, node: int) -> bool:
+    reply = await self._sender.client.send(node, self.create_request(), group=self.group)
+    if (pause := self.handle_response(reply)) is not None:
+        await asyncio.sleep(pause)  # A refusal is an answer, so asking again is safe.
+    return pause is None
+
+
 for _name in (
     "client",
     "consumer.fetcher",
@@ -119,3 +129,4 @@ for _name in (
 message_accumulator.create_future = transaction_manager.create_future = _create_future
 transaction_manager.TransactionManager.increment_sequence_number = _increment_sequence_number
 sender.BACKOFF_OVERRIDE = 0.002
+sender.EndTxnHandler.do = _end_transaction_once
