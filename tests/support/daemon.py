@@ -49,13 +49,25 @@ class DaemonProcess:
     def __exit__(self, *_):
         self.kill()
         print(self.stderr)
+        self.close()
+
+    def close(self):
         self._folder.cleanup()
 
-    def start(self, ready=True, **popen):
+    def spawn(self, **popen):
+        """Start the process, and wait for nothing."""
         with self._log.open("w") as stderr:
             command = [*COMMAND, "run", *map(str, flags(**self.settings))]
             self.process = subprocess.Popen(command, stderr=stderr, env=environment(), **popen)
-        self.url = eventually(self._announced_url, 60, "the daemon listens")
+        return self
+
+    def start(self, ready=True, **popen):
+        def listens():
+            assert self.process.poll() is None, self.stderr
+            return self.announced_url()
+
+        self.spawn(**popen)
+        self.url = eventually(listens, 60, "the daemon listens")
         if ready:
             eventually(lambda: self.call("/readyz")[0] == 200, 60, "the daemon is ready")
         return self
@@ -109,9 +121,10 @@ class DaemonProcess:
             events, cursor = events + page["events"], page["cursor"]
         return events
 
-    def _announced_url(self):
-        assert self.process.poll() is None, self.stderr
-        for line in self.stderr.splitlines():
-            if '"listening"' in line and line.endswith("}"):
-                return json.loads(line)["url"]
-        return None
+    def logged(self, event):
+        """The log lines of one kind so far."""
+        lines = self.stderr.splitlines()
+        return [json.loads(s) for s in lines if f'"event": "{event}"' in s and s.endswith("}")]
+
+    def announced_url(self):
+        return next((line["url"] for line in self.logged("listening")), None)

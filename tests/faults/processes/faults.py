@@ -1,0 +1,162 @@
+"""The faults. Each strikes, and then puts back what it took away. Any two can overlap."""
+
+import asyncio
+from contextlib import asynccontextmanager, suppress
+
+from confluent_kafka import KafkaException
+from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
+
+from tests.faults.processes.fleet import PATIENCE, until
+from tests.faults.processes.proxy import END_TRANSACTION, PRODUCE
+
+_EAGER = {"segment.ms": "200", "min.cleanable.dirty.ratio": "0.001", "delete.retention.ms": "100"}
+_USUAL = {"segment.ms": "3600000", "min.cleanable.dirty.ratio": None, "delete.retention.ms": None}
+
+
+class Faults:
+    """Each public method is one kind of fault."""
+
+    def __init__(self, settings, proxy, fleet, market, random):
+        self._settings, self._proxy, self._fleet = settings, proxy, fleet
+        self._market, self._random = market, random
+
+    async def kill(self):
+        """SIGKILL at a random moment."""
+        self._fleet.kill(await self._any_daemon())
+        await self._restart()
+
+    async def kill_in_commit(self):
+        """SIGKILL with a step's records written and its commit on the way."""
+        async with self._commit() as (commit, daemon):
+            self._fleet.kill(daemon)
+            self._random.choice([commit.lose, commit.release])()
+        await self._restart()
+
+    async def kill_refit(self):
+        """SIGKILL for the daemon that refits, as it commits a model."""
+        async with self._commit(refit=True) as (commit, daemon):
+            self._fleet.kill(daemon)
+            self._random.choice([commit.lose, commit.release])()
+        await self._restart()
+
+    async def join(self):
+        """One more daemon, until it has work. Then any one leaves."""
+        self._fleet.start()
+        await until(
+            lambda: all(d.logged("partitions assigned") for d in self._fleet.daemons), "join"
+        )
+        await self._fleet.stop(await self._any_daemon())
+
+    async def leave(self):
+        """SIGTERM, and a new daemon later."""
+        await self._fleet.stop(await self._any_daemon())
+        await self._restart()
+
+    async def freeze(self):
+        """SIGSTOP in mid-commit, past the group's timeout. The commit arrives as it wakes."""
+        async with self._commit() as (_, daemon):
+            with self._fleet.frozen(daemon):
+                session = self._settings.kafka_session_timeout
+                await asyncio.sleep(session + self._random.uniform(1.5, 3))
+
+    async def cut_in_commit(self):
+        """All connections break, and the daemon cannot tell whether its commit took effect."""
+        async with self._commit() as (commit, _):
+            commit.cut()
+            self._random.choice([commit.lose, commit.release])()
+        await self._proxy.cut_all(self._random.uniform(0, 2))
+
+    async def late_commit(self):
+        """A commit loses its connection, and reaches the broker within the next transaction."""
+        async with self._commit() as (commit, _):
+            commit.cut()
+            records = await asyncio.wait_for(self._proxy.catch(PRODUCE, commit.writer), PATIENCE)
+        await asyncio.sleep(0.1)
+        records.release()
+
+    async def kill_broker(self):
+        """SIGKILL for the broker."""
+        self._proxy.broker.kill()
+        await asyncio.sleep(self._random.uniform(0, 2))
+        await asyncio.to_thread(self._proxy.broker.start)
+
+    async def compact_and_kill(self):
+        """The state is compacted at once, and then a daemon dies, so that another restores it."""
+        await self._configure_state(_EAGER)
+        await self._compaction()
+        await self._configure_state(_USUAL)
+        await self.kill()
+
+    async def downtime(self):
+        """Every daemon is dead for longer than `request_timeout`, with answers in the log."""
+        market, daemons = self._market, self._fleet.daemons
+        market.withheld = []
+        await until(lambda: market.withheld, "a request")
+        count = len(daemons)
+        for daemon in [*daemons]:
+            self._fleet.kill(daemon)
+        answers, market.withheld = market.withheld, None
+        for answer in answers:
+            market.send(answer, self._random.choice(["librdkafka, keyed", "librdkafka, no key"]))
+        await asyncio.sleep(self._settings.request_timeout + 1)
+        for _ in range(count):
+            self._fleet.start()
+
+    async def _any_daemon(self):
+        return self._random.choice(await until(self._fleet.awake, "a daemon is up"))
+
+    async def _restart(self):
+        await asyncio.sleep(self._random.uniform(0, 2))
+        self._fleet.start()
+
+    @asynccontextmanager
+    async def _commit(self, refit=False):
+        """Hold a commit back for the length of the block, and give it with its daemon."""
+        async with asyncio.timeout(PATIENCE):
+            while True:
+                partition = 0 if refit else self._random.randrange(self._settings.partitions)
+                writer = f"{self._settings.job}.{'refit' if refit else f'partition-{partition}'}"
+                commit = await self._proxy.catch(END_TRANSACTION, writer)
+                if daemon := self._fleet.owner(partition):
+                    break
+                commit.release()
+        try:
+            yield commit, daemon
+        finally:
+            commit.release()
+
+    async def _configure_state(self, config):
+        delete, set = AlterConfigOpType.DELETE, AlterConfigOpType.SET
+        entries = [
+            ConfigEntry(name, value, incremental_operation=set if value else delete)
+            for name, value in config.items()
+        ]
+        topic = ConfigResource("topic", f"{self._settings.job}.state", incremental_configs=entries)
+        async with asyncio.timeout(PATIENCE):
+            while True:
+                admin = AdminClient(
+                    {"bootstrap.servers": self._proxy.broker.address, "log_level": 0}
+                )
+                (done,) = admin.incremental_alter_configs([topic], request_timeout=5).values()
+                with suppress(KafkaException):
+                    return await asyncio.to_thread(done.result)
+
+    async def _compaction(self):
+        """Wait until the cleaner has moved on, on every partition of the state."""
+        marks = self._proxy.broker.folder / "data" / "cleaner-offset-checkpoint"
+
+        def cleaned():
+            rows = [line.split() for line in marks.read_text().splitlines()[2:]]
+            return {p: int(at) for topic, p, at in rows if topic == f"{self._settings.job}.state"}
+
+        before = cleaned()
+        await until(
+            lambda: (
+                sum(at > before.get(p, 0) for p, at in cleaned().items())
+                == self._settings.partitions
+            ),
+            "compaction",
+        )
+
+
+KINDS = [name for name in vars(Faults) if not name.startswith("_")]

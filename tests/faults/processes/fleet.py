@@ -1,0 +1,108 @@
+"""Real daemons, with a supervisor that knows which exits were meant."""
+
+import asyncio
+import signal
+import time
+from collections import Counter
+from contextlib import contextmanager
+
+from tests.support.daemon import DaemonProcess
+
+#: Seconds after which whatever is awaited counts as a hang.
+PATIENCE = 120
+
+
+async def until(check, what):
+    """The first true result of `check`."""
+    deadline = time.monotonic() + PATIENCE
+    while not (result := check()):
+        assert time.monotonic() < deadline, f"never happened: {what}"
+        await asyncio.sleep(0.1)
+    return result
+
+
+class Fleet:
+    """The daemons that are meant to be running. Each has one life, and leaves its log in `logs`."""
+
+    def __init__(self, settings, random, logs):
+        self._settings, self._random, self._logs = settings, random, logs
+        self.daemons, self._all, self._frozen = [], [], set()
+        self.counts = Counter()
+
+    def start(self):
+        daemon = DaemonProcess(**self._settings).spawn()
+        self.daemons.append(daemon)
+        self._all.append(daemon)
+
+    def kill(self, daemon):
+        if daemon in self.daemons:
+            self.daemons.remove(daemon)
+            daemon.kill()
+
+    async def stop(self, daemon):
+        self.daemons.remove(daemon)
+        daemon.process.send_signal(signal.SIGTERM)
+        await until(lambda: daemon.process.poll() is not None, "a daemon stops on SIGTERM")
+        assert daemon.process.returncode == 0, daemon.stderr
+
+    @contextmanager
+    def frozen(self, daemon):
+        self._frozen.add(daemon)
+        daemon.process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            daemon.process.send_signal(signal.SIGCONT)
+            self._frozen.discard(daemon)
+
+    def awake(self):
+        return [daemon for daemon in self.daemons if daemon.url and daemon not in self._frozen]
+
+    def any_url(self):
+        return (awake := self.awake()) and self._random.choice(awake).url
+
+    def owner(self, partition):
+        """The daemon, if any, that is awake and last heard that the partition is its own."""
+        for daemon in self.awake():
+            assigned = daemon.logged("partitions assigned")
+            if assigned and partition in assigned[-1]["partitions"]:
+                return daemon
+        return None
+
+    async def healthy(self):
+        """Wait until every daemon passes both probes."""
+
+        def passes(daemon):
+            return daemon.url and all(daemon.call(p)[0] == 200 for p in ("/healthz", "/readyz"))
+
+        deadline = time.monotonic() + PATIENCE
+        while not all([await asyncio.to_thread(passes, daemon) for daemon in [*self.daemons]]):
+            assert time.monotonic() < deadline, "a daemon neither recovers nor exits"
+            await asyncio.sleep(0.2)
+
+    async def supervise(self):
+        """The one excuse for an exit is to have started while Kafka was out of reach."""
+        while True:
+            await asyncio.sleep(0.1)
+            for daemon in [*self.daemons]:
+                if daemon.process.poll() is None:
+                    daemon.url = daemon.url or daemon.announced_url()
+                    continue
+                excused = not daemon.logged("listening") and "adasprt: cannot" in daemon.stderr
+                assert (daemon.process.returncode, excused) == (1, True), daemon.stderr[-3000:]
+                self.counts["starts that found no broker"] += 1
+                self.daemons.remove(daemon)
+                self.start()
+
+    def close(self):
+        """End every daemon, and return the lines in which any of them told of a bug."""
+        bugs = []
+        for number, daemon in enumerate(self._all):
+            daemon.kill()
+            said = daemon.stderr
+            (self._logs / f"daemon-{number}.log").write_text(said)
+            bugs += [s for s in said.splitlines() if "Traceback" in s or '"level": "error"' in s]
+            self.counts["takeovers"] += said.count('"partition taken over"')
+            self.counts["writers fenced"] += said.count("another writer has taken over")
+            daemon.close()
+        return bugs

@@ -1,0 +1,142 @@
+"""One job on a real broker, struck by rounds of faults and then checked."""
+
+import asyncio
+import itertools
+import json
+import time
+from collections import Counter
+from dataclasses import dataclass, field
+from random import Random
+
+from adasprt.daemon.settings import load_settings
+from tests.faults.checker import check, home
+from tests.faults.collect import collect_from
+from tests.faults.processes.faults import Faults
+from tests.faults.processes.fleet import PATIENCE, Fleet, until
+from tests.faults.processes.market import Market
+from tests.support import events
+
+#: A round in which one daemon dies and none takes its place until the work has moved.
+TIMED_DEATH = ["timed_death"]
+
+
+@dataclass
+class Result:
+    """What a trial that kept every guarantee went through."""
+
+    faults: Counter = field(default_factory=Counter)
+    counts: Counter = field(default_factory=Counter)
+    #: For each timed death, the seconds until every partition had decided a new object.
+    resumed: list = field(default_factory=list)
+
+
+class Trial:
+    """`daemons` daemons under `settings`. Their logs are left in the folder `logs`."""
+
+    def __init__(self, seed, daemons, logs, **settings):
+        self._random, self._size, self._logs = Random(seed), daemons, logs
+        self._given = {"job": "trial"} | settings
+        self._probes = (f"probe-{number}" for number in itertools.count())
+        self._result = Result()
+
+    async def run(self, proxy, rounds, objects, rate):
+        """Each round names faults that overlap. Objects come at `rate` a second throughout."""
+        given = self._given | {"kafka_bootstrap_servers": proxy.address}
+        self._settings = load_settings(given)
+        self._fleet = Fleet(given, self._random, self._logs)
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                await self._play(tasks, proxy, rounds, objects, rate)
+        finally:
+            bugs = self._fleet.close()
+        assert not bugs, bugs[:3]
+        return await self._check(given | {"kafka_bootstrap_servers": proxy.broker.address})
+
+    async def _play(self, tasks, proxy, rounds, objects, rate):
+        fleet, settings = self._fleet, self._settings
+        supervisor = tasks.create_task(fleet.supervise())
+        for _ in range(self._size):
+            fleet.start()
+        await fleet.healthy()
+        address = proxy.broker.address
+        market = Market(address, settings.job, settings.partitions, fleet, self._random)
+        self._market, market.rate = market, rate
+        trading = tasks.create_task(market.run())
+        faults = Faults(settings, proxy, fleet, market, self._random)
+        await until(lambda: market.decided, "a first decision")
+        for kinds in rounds:
+            began = time.monotonic()
+            await self._round(faults, kinds)
+            self._result.faults.update(kinds)
+            print(
+                f"{self._result.faults.total():4} faults {len(market.decided):8,} decided "
+                f"{time.monotonic() - began:5.1f} s  {' '.join(kinds)}",
+                flush=True,
+            )
+        market.most_objects, market.rate = max(objects, market.objects), 5 * rate
+        while market.objects < market.most_objects:  # noqa: ASYNC110
+            await asyncio.sleep(0.1)
+        market.rate = 0
+        await self._come_to_rest()
+        trading.cancel()
+        await asyncio.gather(*map(fleet.stop, [*fleet.daemons]))
+        supervisor.cancel()
+
+    async def _round(self, faults, kinds):
+        async def strike(kind):
+            await asyncio.sleep(self._random.uniform(0, len(kinds) - 0.5))
+            await getattr(faults, kind)()
+
+        if kinds == TIMED_DEATH:
+            await self._timed_death()
+        else:
+            await asyncio.gather(*map(strike, kinds))
+        await self._fleet.healthy()
+        await self._work_flows()
+
+    async def _timed_death(self):
+        await asyncio.sleep(self._random.random())
+        partition = self._random.randrange(self._settings.partitions)
+        daemon = await until(lambda: self._fleet.owner(partition), "a partition has a daemon")
+        died = time.monotonic()
+        self._fleet.kill(daemon)
+        self._result.resumed.append(await self._work_flows() - died)
+        self._fleet.start()
+
+    async def _work_flows(self):
+        """Have every partition decide a new object. Returns when the last decision was seen."""
+        count, decided = self._settings.partitions, self._market.decided
+        probes = [next(id for id in self._probes if home(id, count) == p) for p in range(count)]
+        for id in probes:
+            self._market.send(events.verified(id, 1), "librdkafka, keyed")
+        await until(lambda: all(id in decided for id in probes), "work resumes")
+        return max(decided[id] for id in probes)
+
+    async def _come_to_rest(self):
+        """Wait until nothing is open. If that never comes, the checker says what is stuck."""
+        market, last, deadline = self._market, None, 0
+        while True:
+            await asyncio.sleep(1)
+            status = await asyncio.to_thread(self._fleet.daemons[0].status)
+            now = (status["events"], status["decided"], len(market.feed), len(market.accepted))
+            if now != last:
+                last, deadline = now, time.monotonic() + PATIENCE
+                continue
+            read = len(market.feed) >= status["decided"] + status["corrections"]
+            busy = status["open"] or status["lag"] or not market.idle or not read
+            if not busy or time.monotonic() > deadline:
+                return
+
+    async def _check(self, log_settings):
+        market, result = self._market, self._result
+        known = {"accepted": market.accepted, "delivered": market.delivered}
+        run = await collect_from(log_settings, evidence=market.evidence, **known)
+        result.counts = check(run) + self._fleet.counts + market.ways
+        decisions = (
+            json.loads(value)
+            for (topic, _), values in run.committed.items()
+            if topic == "decisions"
+            for value in values
+        )
+        assert sorted(market.feed) == sorted((d["object"], d["reason"]) for d in decisions)
+        return result
