@@ -7,11 +7,10 @@ import msgspec
 from msgspec import Struct
 
 from adasprt.daemon.runtime.partition import Partition
+from adasprt.policy.learning.crowd import UNMEASURED
 from adasprt.policy.learning.scorer import Scorer
+from adasprt.schemas.stored.model import WorkerRates
 from adasprt.schemas.wire.views import WorkerView
-
-#: The rates that are assumed for a worker whom no fit has seen.
-_UNMEASURED = 0.75
 
 
 class Row(Struct, array_like=True, gc=False):
@@ -53,18 +52,20 @@ def views(rows: dict[str, Row], scorer: Scorer, capacity: int) -> list[WorkerVie
     """The tally with the model's rates, by id."""
     rates = {rate.worker: rate for rate in scorer.model.workers} if scorer.model else {}
     unknown = Row(False, False, 1.0, None, False, 0, 0)
+    newcomer = WorkerRates("", UNMEASURED, UNMEASURED)
     found = []
     for id in sorted(rows.keys() | rates.keys()):
-        row, rate = rows.get(id, unknown), rates.get(id)
+        row, rate = rows.get(id, unknown), rates.get(id, newcomer)
         found.append(
             WorkerView(
                 worker=id,
                 announced=row.announced,
                 active=row.active,
                 resting=row.resting,
-                specificity=rate.specificity if rate else _UNMEASURED,
-                sensitivity=rate.sensitivity if rate else _UNMEASURED,
-                measured=rate is not None,
+                specificity=rate.specificity,
+                sensitivity=rate.sensitivity,
+                measured=bool(rate.labels)
+                or not rate.specificity == rate.sensitivity == UNMEASURED,
                 labels=row.labels,
                 open_requests=row.open_requests,
                 capacity=capacity if row.capacity is None else row.capacity,
