@@ -1,4 +1,4 @@
-# Needs only Python 3.11 or later. Each target installs what it uses into .venv.
+# Needs only Python 3.11 or later. Each target installs what it uses into a virtual environment.
 
 # The first Python on the path that is new enough.
 NEW_ENOUGH = -c 'import sys; sys.exit(sys.version_info < (3, 11))'
@@ -9,7 +9,9 @@ PINS ?= --constraint constraints.txt
 JOBS ?= 2
 
 BIN = .venv/bin
-INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
+BENCH = .cache/bench
+INSTALL = -m pip install --quiet --disable-pip-version-check
+KEEPING = $(filter-out 0,$(KEEP))
 MAKE_VENV = $(PYTHON) $(NEW_ENOUGH) 2>/dev/null || { \
 	echo "adasprt needs Python 3.11 or later, and $(PYTHON) is $$($(PYTHON) -V 2>/dev/null || echo missing or too old)." \
 	"Install one, or name it: make PYTHON=/path/to/python3.11" >&2; exit 1; }; $(PYTHON) -m venv
@@ -26,7 +28,8 @@ help:
 	@echo 'ARGS="..." passes arguments to demo, test, bench and soak.'
 
 demo: .venv/has-runtime
-	@$(BIN)/adasprt demo $(if $(filter-out 0,$(KEEP)),--keep) $(ARGS)
+	@$(BIN)/adasprt demo $(if $(KEEPING),--keep) $(ARGS)
+	@$(if $(KEEPING),,echo 'To look around the dashboard, keep it up: make demo KEEP=1' >&2)
 
 test: .venv/has-dev
 	$(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)
@@ -39,8 +42,8 @@ lint: .venv/has-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/has-bench
-	$(BIN)/python -m benchmarks $(ARGS)
+bench: $(BENCH)/has-bench
+	$(BENCH)/bin/python -m tests.benchmarks $(ARGS)
 
 soak: .venv/has-dev
 	$(BIN)/python -m tests.faults.soak $(ARGS)
@@ -53,22 +56,22 @@ constraints:
 		--exclude setuptools; } > .cache/pins/constraints.txt
 	@mv .cache/pins/constraints.txt constraints.txt && rm -rf .cache/pins
 
-$(BIN)/pip:
-	@$(MAKE_VENV) .venv
+$(BIN)/pip $(BENCH)/bin/pip:
+	@$(MAKE_VENV) $(@:/bin/pip=)
 
 .venv/has-runtime: pyproject.toml constraints.txt | $(BIN)/pip
-	@echo 'Installing adasprt into .venv' >&2
-	@$(INSTALL) $(PINS) --no-compile --editable .
+	@echo 'Installing adasprt into .venv, which is needed once' >&2
+	@$(BIN)/python $(INSTALL) $(PINS) --no-compile --editable .
 	@touch $@
 
 .venv/has-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo 'Installing adasprt and its test tools into .venv' >&2
-	@$(INSTALL) $(PINS) --editable '.[dev]'
-	@touch $@ .venv/has-runtime; rm -f .venv/has-bench
+	@$(BIN)/python $(INSTALL) $(PINS) --no-compile --editable '.[dev]'
+	@touch $@ .venv/has-runtime
 
-# The frameworks that are compared may replace pinned versions. The next `make test` puts them back.
-.venv/has-bench: pyproject.toml constraints.txt | $(BIN)/pip
-	@echo 'Installing adasprt and what the benchmarks compare it with into .venv' >&2
-	@$(INSTALL) $(PINS) --editable '.[dev]'
-	@$(INSTALL) --editable '.[bench]'
-	@touch $@; rm -f .venv/has-dev
+# The frameworks that are compared replace some pinned versions, so they are kept out of .venv.
+$(BENCH)/has-bench: pyproject.toml constraints.txt | $(BENCH)/bin/pip
+	@echo 'Installing adasprt and what the benchmarks compare it with into $(BENCH)' >&2
+	@$(BENCH)/bin/python $(INSTALL) $(PINS) --no-compile --editable . pytest
+	@$(BENCH)/bin/python $(INSTALL) --no-compile --editable '.[bench]'
+	@touch $@

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import tempfile
+import tomllib
 from importlib import metadata
 from pathlib import Path
 
@@ -51,6 +52,13 @@ def test_every_package_in_the_image_is_pinned(image):
         name: f"=={version}" for name, version in installed.items()
     }
     assert not installed.keys() & {"pip", "pytest"}
+
+
+def test_every_top_folder_is_in_the_image(image):
+    project = tomllib.loads((needs.ROOT / "pyproject.toml").read_text())
+    imports = f"import {', '.join(project['tool']['setuptools']['package-dir'])}"
+    assert "adasprt.api" in imports
+    assert finish(image, ["python", "-c", imports], {}) == (0, "", "")
 
 
 def test_the_user_is_not_root_and_can_write_only_to_the_volume(image):

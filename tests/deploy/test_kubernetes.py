@@ -37,7 +37,7 @@ def test_they_follow_the_kubernetes_schemas(manifests, tmp_path):
     own = [manifest for kind, manifest in manifests.items() if kind not in CUSTOM]
     (tmp_path / "all.yaml").write_text(yaml.safe_dump_all(own))
     said = check("kubernetes-validate", "--strict", tmp_path / "all.yaml")
-    assert said.count("Validated") == len(own) == 4
+    assert said.count("passed for resource") == len(own) == 4
 
 
 def test_everything_selects_the_pods_and_their_port(manifests, pod):

@@ -45,6 +45,12 @@ def test_demo_installs_no_test_tools_and_passes_its_arguments_on(make):
     assert "--keep" not in make("--dry-run", "demo", "KEEP=0").stdout
 
 
+def test_the_benchmarks_peers_stay_out_of_the_tests_environment(make):
+    steps = make("--dry-run", "bench").stdout
+    assert ".cache/bench/bin/python -m tests.benchmarks" in steps
+    assert ".venv" not in steps
+
+
 def test_every_dependency_has_a_plain_pin_that_it_allows():
     _, *lines = (needs.ROOT / "constraints.txt").read_text().splitlines()
     assert [line for line in lines if not re.fullmatch(r"[\w.-]+==[\w.]+", line)] == []

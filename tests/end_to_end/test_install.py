@@ -6,8 +6,10 @@ import subprocess
 import sys
 import tomllib
 import zipfile
+from importlib import metadata
 
 import pytest
+from packaging.requirements import Requirement
 
 from tests.support import needs
 from tests.support.cli import environment
@@ -34,15 +36,8 @@ def source(tmp_path_factory):
 @pytest.fixture(scope="module")
 def wheel(source, tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheel")
-    run(
-        sys.executable,
-        "-m",
-        "build",
-        "--wheel",
-        "-o",
-        folder,
-        shutil.copytree(source, folder / "c"),
-    )
+    copy = shutil.copytree(source, folder / "copy")
+    run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", folder, copy)
     (built,) = folder.glob("*.whl")
     return built
 
@@ -58,11 +53,28 @@ def git_url(source, tmp_path):
     return f"git+{repository.as_uri()}"
 
 
-@pytest.fixture(scope="module")
-def venv(tmp_path_factory):
-    """An empty environment. It keeps the dependencies from one test to the next."""
-    folder = tmp_path_factory.mktemp("venv")
+def needed(requirements, extras=()):
+    """The installed packages that these requirements bring, directly or not."""
+    for each in map(Requirement, requirements or ()):
+        if not each.marker or any(each.marker.evaluate({"extra": e}) for e in ("", *extras)):
+            package = metadata.distribution(each.name)
+            yield package
+            yield from needed(package.requires, each.extras)
+
+
+@pytest.fixture
+def venv(source, tmp_path):
+    """An environment with the declared dependencies and nothing else.
+
+    They are linked from this one, to save time. tests/deploy/test_image.py installs them afresh.
+    """
+    folder = tmp_path / "venv"
     run(sys.executable, "-m", "venv", "--without-pip", folder)
+    (site,) = folder.glob("lib/*/site-packages")
+    project = tomllib.loads((source / "pyproject.toml").read_text())["project"]
+    for package in {each.name: each for each in needed(project["dependencies"])}.values():
+        for name in {file.parts[0] for file in package.files} - {"..", "__pycache__"}:
+            (site / name).symlink_to(package.locate_file(name))
     return folder
 
 
@@ -74,7 +86,7 @@ def test_the_wheel_holds_every_module_and_template_and_nothing_else(source, whee
         for path in (source / folder).rglob("*")
         if path.is_file()
     }
-    assert {"adasprt/daemon/reports/backtest.html", "adasprt/policy/py.typed"} < expected
+    assert {"adasprt/daemon/http/dashboard/index.html", "adasprt/api/py.typed"} < expected
     with zipfile.ZipFile(wheel) as archive:
         assert {name for name in archive.namelist() if ".dist-info/" not in name} == expected
 
@@ -82,11 +94,10 @@ def test_the_wheel_holds_every_module_and_template_and_nothing_else(source, whee
 @pytest.mark.parametrize("origin", ["wheel", "git_url"])
 def test_the_demo_runs_outside_the_checkout(origin, request, venv, tmp_path):
     pip = [sys.executable, "-m", "pip", "--python", venv / "bin/python"]
-    run(*pip, "uninstall", "--yes", "adasprt")
-    pins = ["--constraint", needs.ROOT / "constraints.txt"]
-    run(*pip, "install", "--no-compile", *pins, request.getfixturevalue(origin))
+    said = run(*pip, "install", "--no-compile", request.getfixturevalue(origin))
+    assert "Installing collected packages: adasprt\n" in said
     (empty := tmp_path / "empty").mkdir()
-    where = "import adasprt.daemon as package; print(package.__file__)"
+    where = "import adasprt.api as package; print(package.__file__)"
     assert run(venv / "bin/python", "-c", where, cwd=empty).startswith(str(venv))
 
     result = json.loads(run(venv / "bin/adasprt", "demo", "--objects", "200", "--json", cwd=empty))
