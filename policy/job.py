@@ -13,15 +13,22 @@ from adasprt.schemas.wire.outputs import Output
 from adasprt.schemas.wire.times import to_milliseconds
 
 _PORTION = 1000
+#: A sparing job lets one event pass for this many labels that a fit reads. A worker counts double.
+_LABELS_PER_SPARED_EVENT = 5
 
 
 class Job:
     """What the daemon does, without a log: one engine, refitted on the daemon's schedule.
 
     Its clock is the events' `at`. Without one, time stands still and nothing expires.
+
+    A daemon that drains a backlog gives refits only a small share of its time. A `sparing` job does
+    the same by counting: the more that a fit reads, the more events pass before the next.
     """
 
-    def __init__(self, rules: Rules | None = None, model: Model | None = None) -> None:
+    def __init__(
+        self, rules: Rules | None = None, model: Model | None = None, *, sparing: bool = False
+    ) -> None:
         rules = rules or Rules()
         if model is not None:
             require_same_classes(model, rules)
@@ -31,6 +38,7 @@ class Job:
         self._now: int | None = None
         self._fitted_at = 0
         self._events_since_fit = 0
+        self._sparing, self._spared = sparing, 0
         self._unfed = 0
         self._roster_changed = False
 
@@ -60,7 +68,7 @@ class Job:
         engine.handle(event)
         self._events_since_fit += 1
         evidence = engine.book.evidence
-        if evidence.gold or len(evidence.labels) >= self._unfed:
+        if len(evidence.labels) >= self._unfed or evidence.gold:
             self._learn()
         return engine.take_outputs()
 
@@ -95,14 +103,20 @@ class Job:
         engine = self._engine
         self._learner.add(engine.take_evidence())
         drop_changes(engine)
+        if engine.book.waiting.to_review:
+            engine.work(self._unfed // 10 + 1)
         # Passing labels on one at a time is slow, so let them gather for 1% of all so far.
         self._unfed = min(1 + engine.book.totals.labels // 100, engine.book.rules.refit_labels, 500)
         now = self._now or 0
-        if self._learner.due((now - self._fitted_at) / 1000):
-            self._model = self._learner.fit()
-            engine.activate(Scorer(self._model))
-            engine.work(_PORTION + self._events_since_fit)
+        seconds = (now - self._fitted_at) / 1000
+        if self._events_since_fit >= self._spared and self._learner.due(seconds):
+            model = self._model = self._learner.fit()
+            engine.activate(Scorer(model))
+            engine.work(_PORTION)
             self._fitted_at, self._events_since_fit = now, 0
+            if self._sparing:
+                read = min(model.labels, engine.book.rules.refit_window) + 2 * len(model.workers)
+                self._spared = read // _LABELS_PER_SPARED_EVENT
 
 
 def require_same_classes(model: Model, rules: Rules) -> None:

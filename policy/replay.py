@@ -35,13 +35,19 @@ class Replay:
     """Replays one log.
 
     A log from `record` carries its settings, models and times, and gives the run's own output. A
-    bare log runs under `rules` and `model`, with refits as it goes.
+    bare log runs under `rules` and `model`, with refits as it goes; `Job` explains `sparing`.
     """
 
     def __init__(
-        self, rules: Rules, model: Model | None = None, *, ignore_markers: bool = False
+        self,
+        rules: Rules,
+        model: Model | None = None,
+        *,
+        ignore_markers: bool = False,
+        sparing: bool = True,
     ) -> None:
-        self._rules, self._model, self._ignore_markers = rules, model, ignore_markers
+        self._rules, self._model = rules, model
+        self._ignore_markers, self._sparing = ignore_markers, sparing
         self.recorded = False
         #: Events at the end of a recorded log that no daemon had handled, and so were left out.
         self.unread = 0
@@ -61,7 +67,7 @@ class Replay:
             yield from self._bare(chain([first], lines))
 
     def _bare(self, lines: Iterator[Line]) -> Iterator[list[Output]]:
-        job = Job(self._rules, self._model)
+        job = Job(self._rules, self._model, sparing=self._sparing)
         outputs: list[Output] = []
         for number, line in lines:
             try:

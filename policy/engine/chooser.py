@@ -19,6 +19,7 @@ Stop = Literal["boundary", "max_labels", "exhausted"]
 Step = Stop | Worker | Wait | None
 
 _READING_ROSTER = Wait("reading_roster", workers=())
+_NOBODY_ACTIVE = Wait("no_active_worker")
 
 
 class Chooser:
@@ -134,12 +135,14 @@ class Chooser:
         roster, labels, passed = self._roster, object.labels, object.passed
         left = len(roster.active)
         if not left:
-            return Wait("no_active_worker")
+            return _NOBODY_ACTIVE
         if left <= self._cap + len(labels) + len(passed):
             left = len(_unasked(object, (worker.id for worker in roster.active)))
             if not left:
                 return self._used_up(object, None)
-        row = tables.row(self._stage(len(labels), left), log_odds)
+            row = tables.row(self._stage(len(labels), left), log_odds)
+        else:
+            row = tables.row(self._cap and len(labels), log_odds)
         best = self._best_kind(object, row, ())
         if best is None:
             raise AssertionError("an unasked active worker has a kind")

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from adasprt.policy.engine.book import Book
+from adasprt.policy.engine.chooser import Step
 from adasprt.policy.engine.size import require_room
 from adasprt.policy.engine.waiting import Wait
 from adasprt.policy.learning.scorer import Scorer
@@ -284,24 +285,36 @@ class Engine:
         """Go on after a label or a decline, which may answer the open request."""
         book = self.book
         if not object.request:
-            book.waiting.leave(object)
-        elif object.asked == worker:
+            self._reconsider(object)
+            return
+        if object.asked == worker:
             book.close_request(object)
             book.roster.answered_in_time(worker)
         elif object.asked is None and request in (None, f"{book.request_prefix}{object.request}"):
             book.close_request(object)
         self._advance(object)
 
-    def _advance(self, object: OpenObject) -> None:
-        """Take the next step of an object that is not in the waiting room."""
+    def _reconsider(self, object: OpenObject) -> None:
+        """Take the next step of an object that may be in the waiting room."""
         book = self.book
-        if not object.purpose and book.chooser.can_ask(object):
-            if not (object.labels or self.book.has_room()):
+        step = None
+        if object.purpose or not book.chooser.can_ask(object):
+            step = book.chooser.choose(object)
+            if isinstance(step, Wait) and book.waiting.stays(object, step):
+                return
+        book.waiting.leave(object)
+        self._advance(object, step)
+
+    def _advance(self, object: OpenObject, step: Step = None) -> None:
+        """Take the next step of an object that is not in the waiting room, if not yet chosen."""
+        book = self.book
+        if not (step or object.purpose) and book.chooser.can_ask(object):
+            if not (object.labels or book.has_room()):
                 book.waiting.hold(object)
                 return
             object.purpose = book.exploration.purpose(object)
             book.changed[object.id] = object
-        step = book.chooser.choose(object)
+        step = step or book.chooser.choose(object)
         if isinstance(step, str):
             book.decide(object, step)
         elif object.request:
@@ -334,7 +347,7 @@ class Engine:
                 freed.popleft()
                 continue
             most -= 1
-            if waiting.leave(object) == "busy" and len(freed) == 1 and not waiting.to_review:
+            if waiting.leave(object) and len(freed) == 1:
                 # Nothing has changed since it was weighed, but that this worker is free.
                 book.request(object, worker)
             else:

@@ -8,8 +8,10 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from adasprt.policy.learning.em import Floats
 from adasprt.policy.learning.scorer import Scorer
@@ -23,6 +25,8 @@ Kind = int
 _WEIGHT_FLOOR, _WEIGHT_RATIO = 0.01, 1.08
 _PRICE_FLOOR, _PRICE_RATIO = 1.02**-400, 1.02
 _CELLS_PER_UNIT = 10
+#: Rows are worked out several at a time, up to about this many numbers in each field.
+_BLOCK_ENTRIES = 2000
 _GRID_STEP = 0.05
 #: Stopping is judged against this many of an object's best workers, and by the table after them.
 DEPTH = 4
@@ -118,6 +122,15 @@ class Row:
         return found
 
 
+class _Block(NamedTuple):
+    """The fields of neighbouring rows as arrays, by cell and kind."""
+
+    stop: Floats
+    risk: Floats
+    bar: Floats
+    decisive: NDArray[np.bool_]
+
+
 class Lookahead:
     """The tables for a pool of kinds, with rows worked out as objects reach them."""
 
@@ -133,7 +146,11 @@ class Lookahead:
         )
         #: (lower, upper) in posterior log-odds after n labels. One entry if there is no cap.
         self.boundaries = [self._tables.boundaries(n) for n in range(rules.max_labels + 1)]
-        self._values: dict[int, Floats] = {}
+        self._capped = int(rules.max_labels > 0)
+        self._grid_start = float(self._tables.grid[0])
+        self._block_cells = min(max(1, _BLOCK_ENTRIES // len(pool.kinds)), 8 * _CELLS_PER_UNIT)
+        self._values: dict[int, list[float]] = {}
+        self._blocks: dict[tuple[int, int], _Block] = {}
         self._rows: dict[tuple[int, int], Row] = {}
 
     def row(self, stage: int, log_odds: float) -> Row:
@@ -147,7 +164,7 @@ class Lookahead:
         key = (stage, round(inside * _CELLS_PER_UNIT))
         row = self._rows.get(key)
         if row is None:
-            row = self._rows[key] = self._work_out(stage, key[1] / _CELLS_PER_UNIT)
+            row = self._rows[key] = self._work_out(*key)
         return row
 
     def pays(self, row: Row, kinds: tuple[Kind, ...]) -> bool:
@@ -160,62 +177,96 @@ class Lookahead:
         if verdict is None:
             if len(row.verdicts) >= _MOST_VERDICTS:
                 row.verdicts.clear()
-            verdict = row.verdicts[kinds] = self._ask(*row.place, kinds, 0) < row.stop
+            verdict = row.verdicts[kinds] = self._judge(row, kinds)
         return verdict
 
-    def _ask(self, stage: int, log_odds: float, kinds: tuple[Kind, ...], turn: int) -> float:
-        """The risk of asking `kinds[turn]`, and then the next ones for as long as that pays."""
-        rules = self._rules
-        no, yes, specificity, sensitivity, price = self._pool.traits[kinds[turn]]
+    def _judge(self, row: Row, kinds: tuple[Kind, ...]) -> bool:
+        """Looking further can only lower the risk, so the first depth that pays settles it."""
+        workers = [self._pool.traits[kind] for kind in kinds]
+        stage, log_odds = row.place
         second = 1 / (1 + math.exp(-log_odds))
-        says_yes = second * sensitivity + (1 - second) * (1 - specificity)
-        stage, turn = stage + bool(rules.max_labels), turn + 1
-        lower, upper = self.boundaries[stage]
-        risk = rules.cost * price
-        for chance, reached in ((1 - says_yes, log_odds + no), (says_yes, log_odds + yes)):
-            second = 1 / (1 + math.exp(-reached))
-            then = min(rules.error_weights[0] * (1 - second), rules.error_weights[1] * second)
-            if turn < len(kinds) and lower < reached < upper:
+        return any(
+            self._ask(stage, log_odds, 1 - second, second, workers[:depth], 0) < row.stop
+            for depth in ((2, len(kinds)) if len(kinds) > 2 else (len(kinds),))
+        )
+
+    def _ask(
+        self,
+        stage: int,
+        log_odds: float,
+        first: float,
+        second: float,
+        workers: list[list[float]],
+        turn: int,
+    ) -> float:
+        """The risk of asking `workers[turn]`, and then the next ones for as long as that pays.
+
+        `first` and `second` are the chances of getting here with either class as the truth. The
+        risk is weighted by their sum.
+        """
+        no, yes, specificity, sensitivity, price = workers[turn]
+        stage, turn = stage + self._capped, turn + 1
+        lower, upper = self.boundaries[stage] if turn < len(workers) else (0, 0)
+        wrong_first, wrong_second = self._rules.error_weights
+        risk = self._rules.cost * price * (first + second)
+        for reached, if_first, if_second in (
+            (log_odds + no, first * specificity, second * (1 - sensitivity)),
+            (log_odds + yes, first * (1 - specificity), second * sensitivity),
+        ):
+            stop, other = wrong_first * if_first, wrong_second * if_second
+            then = stop if stop < other else other
+            if lower < reached < upper:
                 if turn < DEPTH:
-                    then = min(then, self._ask(stage, reached, kinds, turn))
+                    other = self._ask(stage, reached, if_first, if_second, workers, turn)
                 else:
-                    then = min(then, float(np.interp(reached, *self._value(stage))))
-            risk += chance * then
+                    other = (if_first + if_second) * self._value_at(stage, reached)
+                if other < then:
+                    then = other
+            risk += then
         return risk
 
-    def _value(self, stage: int) -> tuple[Floats, Floats]:
-        """The grid, and the table on it."""
-        value = self._values.get(stage)
-        if value is None:
-            value = self._values[stage] = self._tables.value(stage)
-        return self._tables.grid, value
+    def _value_at(self, stage: int, log_odds: float) -> float:
+        """The table between two points of its grid."""
+        values = self._values.get(stage)
+        if values is None:
+            values = self._values[stage] = self._tables.value(stage).tolist()
+        place = (log_odds - self._grid_start) / self._tables.lattice.step
+        left = min(int(place), len(values) - 2)
+        return values[left] + (place - left) * (values[left + 1] - values[left])
 
-    def _work_out(self, stage: int, log_odds: float) -> Row:
-        rules, pool = self._rules, self._pool
-        weights = (rules.error_weights[0], rules.error_weights[1])
-        reached = log_odds + np.concatenate((pool.no, pool.yes, [0.0]))
-        stops = stop_risk(reached, weights)
-        values = np.interp(reached, *self._value(stage + 1), math.inf, math.inf)
+    def _work_out(self, stage: int, cell: int) -> Row:
+        number, at = divmod(cell + self._block_cells // 2, self._block_cells)
+        block = self._blocks.get((stage, number))
+        if block is None:
+            cells = cell - at + np.arange(self._block_cells)
+            block = self._blocks[stage, number] = self._outlook(stage, cells / _CELLS_PER_UNIT)
+        kinds, risk, bar = self._pool.kinds, block.risk[at], block.bar[at]
+        order = risk.argsort(kind="stable")
+        ranking = kinds[order].tolist()
+        return Row(
+            (stage, cell / _CELLS_PER_UNIT),
+            float(block.stop[at]),
+            dict(zip(ranking, risk[order].tolist(), strict=True)),
+            dict(zip(ranking, bar[order].tolist(), strict=True)),
+            frozenset(kinds[block.decisive[at]].tolist()),
+        )
+
+    def _outlook(self, stage: int, log_odds: Floats) -> _Block:
+        rules, pool, tables = self._rules, self._pool, self._tables
+        reached = log_odds[:, None] + np.concatenate((pool.no, pool.yes, [0.0]))
+        stops = stop_risk(reached, rules.error_weights)
+        values = np.interp(reached, tables.grid, tables.value(stage + 1), math.inf, math.inf)
         values = np.minimum(values, stops)
-        after_no, after_yes = values[:-1].reshape(2, -1)
-        second = 1 / (1 + math.exp(-log_odds))
+        second = 1 / (1 + np.exp(-log_odds[:, None]))
         yes = second * pool.sensitivity + (1 - second) * (1 - pool.specificity)
-        price = rules.cost * pool.price
-        risk = price + yes * after_yes + (1 - yes) * after_no
+        price, count = rules.cost * pool.price, len(pool.kinds)
+        risk = price + yes * values[:, count:-1] + (1 - yes) * values[:, :count]
         # Among workers who cannot change the decision, prefer the more informative.
         risk += 1e-9 * rules.cost / (1 + np.abs(pool.yes - pool.no))
-        alone = price + (1 - yes) * stops[: len(yes)] + yes * stops[len(yes) : -1]
-        useless = price + values[-1]
+        alone = price + (1 - yes) * stops[:, :count] + yes * stops[:, count:-1]
+        useless = price + values[:, -1:]
         bar = np.minimum(risk, (risk - rules.slack * useless) / max(1 - rules.slack, 1e-12))
-        order = np.argsort(risk, kind="stable")
-        kinds = pool.kinds[order].tolist()
-        return Row(
-            (stage, log_odds),
-            float(stops[-1]),
-            dict(zip(kinds, risk[order].tolist(), strict=True)),
-            dict(zip(kinds, bar[order].tolist(), strict=True)),
-            frozenset(pool.kinds[alone < stops[-1]].tolist()),
-        )
+        return _Block(stops[:, -1], risk, bar, alone < stops[:, -1:])
 
 
 @lru_cache(maxsize=4)

@@ -5,7 +5,7 @@ import math
 import sys
 import zlib
 from collections import OrderedDict, deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from adasprt.policy.engine.lookahead import Kind, price_kind, quality_kind, quality_kinds
 from adasprt.policy.learning.scorer import Scorer
@@ -60,6 +60,8 @@ class Roster:
         self.partial = True
         self.changed: dict[str, WorkerRecord] = {}
         self._rest_ends: list[tuple[int, str]] = []
+        self._qualities: Mapping[str, Kind] = {}
+        self._unmeasured = quality_kind(scorer.default_weights)
         self.rescore(scorer)
 
     def worker(self, id: str) -> Worker:
@@ -115,11 +117,14 @@ class Roster:
 
     def rescore(self, scorer: Scorer) -> None:
         """Move the active workers to their kinds under a new model."""
-        self._qualities = qualities = quality_kinds(scorer)
-        self._unmeasured = unmeasured = quality_kind(scorer.default_weights)
-        for worker in self.active:
-            kind = qualities.get(worker.id, unmeasured) + price_kind(worker.record.price)
-            if kind != worker.kind:
+        before, now = self._qualities, quality_kinds(scorer)
+        self._qualities = now
+        # Whichever list is shorter to walk: the active workers, or those in either model.
+        workers: Iterable[Worker | None] = self.active
+        if len(before) + len(now) < len(self.active):
+            workers = map(self.workers.get, {**before, **now})
+        for worker in workers:
+            if worker and worker.place >= 0 and (kind := self._kind_of(worker)) != worker.kind:
                 free = worker.free
                 self._leave_kind(worker)
                 self._join_kind(worker, kind)

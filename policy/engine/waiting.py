@@ -37,8 +37,8 @@ class _Ticket(Struct, order=True, gc=False):
     rank: int
     serial: int
     object: OpenObject | None
-    reason: WaitReason = "busy"
-    shared: _LineKey | None = None
+    wait: Wait = _IN_NO_LINE
+    shared: "_SharedLine | None" = None
     #: Whether this is the unstarted object that stands in for all that are held behind it.
     front: bool = False
 
@@ -71,11 +71,11 @@ class _Line:
 class _SharedLine(_Line):
     """Objects that would take any worker of `kinds`, except those in `but`."""
 
-    __slots__ = ("but", "kinds", "live")
+    __slots__ = ("but", "key", "kinds", "live")
 
     def __init__(self, key: _LineKey) -> None:
         super().__init__()
-        self.kinds, self.but = key
+        self.kinds, self.but = self.key = key
         self.live = 0
 
 
@@ -101,6 +101,8 @@ class WaitingRoom:
         self._held_with_list = _Line()
         self._in_front = 0
         self._serial = 0
+        #: Tickets up to this serial number were weighed before the last review began.
+        self._outdated = 0
 
     def is_next(self, object: OpenObject) -> bool:
         """Whether a new object can be weighed at once, with nobody to wait behind."""
@@ -124,9 +126,8 @@ class WaitingRoom:
     def park(self, object: OpenObject, wait: Wait) -> None:
         """Put an object in line for the workers that it would take."""
         self._serial += 1
-        ticket = self.parked[object.sequence] = _Ticket(
-            object.sequence, self._serial, object, wait.reason
-        )
+        ticket = _Ticket(object.sequence, self._serial, object, wait)
+        self.parked[object.sequence] = ticket
         self.reasons[wait.reason] += 1
         if not (object.labels or object.passed):
             ticket.rank += _UNSTARTED
@@ -142,24 +143,30 @@ class WaitingRoom:
                 line = self._personal[worker] = _Line()
             line.push(ticket)
 
+    def stays(self, object: OpenObject, step: Wait) -> bool:
+        """Whether a started object is already parked for just this step, and keeps its place."""
+        ticket = self.parked.get(object.sequence)
+        return ticket is not None and ticket.wait is step and not ticket.front
+
     def park_unweighed(self, object: OpenObject) -> None:
         """Park an object in no line, and start a review, which will find its place."""
         self.park(object, _IN_NO_LINE)
-        self.to_review = len(self.parked)
+        self.review_all()
 
-    def leave(self, object: OpenObject) -> WaitReason | None:
-        """Take an object out, if it is here. Returns why it was parked, if it was."""
+    def leave(self, object: OpenObject) -> bool:
+        """Take an object out, if it is here. True if a free worker is all that it lacked."""
         ticket = self.parked.pop(object.sequence, None)
         if ticket is None:
             if held := self.held.pop(object.sequence, None):
                 held.object = None
-            return None
+            return False
         ticket.object = None
-        self.reasons[ticket.reason] -= 1
+        reason = ticket.wait.reason
+        self.reasons[reason] -= 1
         self._in_front -= ticket.front
         if ticket.shared is not None:
             self._quit(ticket.shared)
-        return ticket.reason
+        return reason == "busy" and ticket.serial > self._outdated
 
     def next_for(self, worker: Worker) -> OpenObject | None:
         """The parked object with the first claim on a free worker. It stays until it leaves."""
@@ -170,7 +177,11 @@ class WaitingRoom:
             if personal is not None and best is None:
                 del self._personal[id]
             for line in self._shared.values():
-                if (line.kinds is None or kind in line.kinds) and id not in line.but:
+                if (
+                    (line.kinds is None or kind in line.kinds)
+                    and id not in line.but
+                    and (best is None or line.heap[0].rank < best.rank)
+                ):
                     ticket = line.first()
                     if ticket is not None and (best is None or ticket < best):
                         best = ticket
@@ -180,13 +191,13 @@ class WaitingRoom:
             if shared is None or (id not in best.object.labels and id not in best.object.passed):
                 return best.object
             # It has heard from this worker. Move it to a line that they skip, once and for all.
-            heapq.heappop(self._shared[shared].heap)
+            heapq.heappop(shared.heap)
             self._quit(shared)
-            self._join(best, (shared[0], shared[1] | {id}))
+            self._join(best, (shared.kinds, shared.but | {id}))
 
     def review_all(self) -> None:
         """Have every parked object weighed again, through `next_to_review`."""
-        self.to_review = len(self.parked)
+        self.to_review, self._outdated = len(self.parked), self._serial
 
     def next_to_review(self) -> OpenObject | None:
         """The parked object that was weighed longest ago, while a review lasts."""
@@ -199,7 +210,7 @@ class WaitingRoom:
     def reason_of(self, object: OpenObject) -> WaitReason | None:
         """Why the object is parked, if it is."""
         ticket = self.parked.get(object.sequence)
-        return None if ticket is None else ticket.reason
+        return None if ticket is None else ticket.wait.reason
 
     def _join(self, ticket: _Ticket, key: _LineKey) -> None:
         line = self._shared.get(key)
@@ -207,10 +218,9 @@ class WaitingRoom:
             line = self._shared[key] = _SharedLine(key)
         line.live += 1
         line.push(ticket)
-        ticket.shared = key
+        ticket.shared = line
 
-    def _quit(self, key: _LineKey) -> None:
-        line = self._shared[key]
+    def _quit(self, line: _SharedLine) -> None:
         line.live -= 1
         if not line.live:
-            del self._shared[key]
+            del self._shared[line.key]

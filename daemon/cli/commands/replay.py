@@ -1,6 +1,5 @@
 """`adasprt replay`."""
 
-import gc
 import sys
 from collections import Counter
 from pathlib import Path
@@ -10,6 +9,7 @@ import msgspec
 import typer
 
 from adasprt.daemon.cli.flags import ALL, RULES, with_settings
+from adasprt.daemon.cli.garbage import collect_rarely
 from adasprt.daemon.cli.output import note
 from adasprt.daemon.settings import Settings
 from adasprt.policy.replay import Replay
@@ -37,10 +37,10 @@ def command(
     output. Any other log runs under the settings given here, with refits as it goes and the events'
     `at` as its clock.
     """
-    gc.freeze()
-    gc.set_threshold(50_000, 20, 100)
+    collect_rarely()
     model = None if settings.model is None else read_model(settings.model)
-    replay = Replay(settings.rules, model, ignore_markers=ignore_markers)
+    sparing = not settings.model_fields_set & {"refit_labels", "refit_interval"}
+    replay = Replay(settings.rules, model, ignore_markers=ignore_markers, sparing=sparing)
     encode = msgspec.json.Encoder().encode_lines
     counts: Counter[type] = Counter()
     first_rejection = None
