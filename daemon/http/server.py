@@ -79,11 +79,18 @@ class HttpServer:
         return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
     async def serve(
-        self, log: Log, overview: Overview, metrics: Metrics, ready: Callable[[], bool]
+        self,
+        log: Log,
+        overview: Overview,
+        metrics: Metrics,
+        ready: Callable[[], bool],
+        stalled: Callable[[], str | None],
     ) -> None:
         """Start answering."""
 
         async def healthz(request: web.Request) -> web.Response:
+            if stall := stalled():
+                raise RefusalError(503, stall)
             return reply({"status": "ok"})
 
         async def readyz(request: web.Request) -> web.Response:

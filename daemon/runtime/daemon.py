@@ -17,6 +17,7 @@ from adasprt.daemon.runtime.crew import Crew
 from adasprt.daemon.runtime.janitor import keep_trimming
 from adasprt.daemon.runtime.models import ModelFeed
 from adasprt.daemon.runtime.overview import Overview
+from adasprt.daemon.runtime.watchdog import Watchdog
 from adasprt.daemon.settings import Settings
 from adasprt.policy.job import require_same_classes
 from adasprt.schemas.stored.model import read_model
@@ -85,14 +86,18 @@ class Daemon:
         membership = await log.join()
         stack.push_async_callback(membership.close)
 
+        watched = [models.retry, overview.clock.retry]
+        watched += overview.peers.retries if log.shared else []
+        watchdog = Watchdog(log, crew.owned, watched)
+        stack.enter_context(watchdog.guarding())
         tasks = await stack.enter_async_context(asyncio.TaskGroup())
-        loops = [crew.run(membership, tasks), models.run(), overview.clock.run()]
+        loops = [crew.run(membership, tasks), models.run(), overview.clock.run(), watchdog.run()]
         if log.shared:
             loops += [overview.peers.listen(), overview.peers.tell(), self._report_lag(membership)]
         else:
             loops.append(keep_trimming(log, rules.retention, overview.positions))
         stack.push_async_callback(self._stop, [tasks.create_task(loop) for loop in loops])
-        await server.serve(log, overview, metrics, lambda: crew.ready)
+        await server.serve(log, overview, metrics, lambda: crew.ready, watchdog.stalled)
         stack.push_async_callback(server.close)
         logger.info("listening", url=self.url, job=settings.job, partitions=log.partitions)
 

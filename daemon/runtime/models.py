@@ -111,7 +111,7 @@ class ModelFeed:
         #: Set once there is any model.
         self.arrived = asyncio.Event()
         self._position = 0
-        self._retry = Retry("following the models")
+        self.retry = Retry("following the models")
 
     async def load(self) -> None:
         """Take up the newest model that exists now."""
@@ -120,7 +120,7 @@ class ModelFeed:
 
     async def run(self) -> None:
         """Take up each later model."""
-        await self._retry.run(self._follow)
+        await self.retry.run(self._follow)
 
     async def _follow(self) -> None:
         reader = await self._log.reader(Topic.MODELS, {0: self._position})
@@ -128,7 +128,7 @@ class ModelFeed:
         try:
             while True:
                 records = (await reader.read(64, 1.0)).get(0, ())
-                self._retry.succeeded()
+                self.retry.succeeded()
                 if found := list(assembler.feed(records)):
                     await self._adopt(found[-1])
         finally:

@@ -63,6 +63,7 @@ class Peers:
         self._waiting: dict[str, asyncio.Queue[_Answer]] = {}
         self._answering: set[asyncio.Task[None]] = set()
         self._listening, self._telling = Retry("hearing other daemons"), Retry("reporting")
+        self.retries = [self._listening, self._telling]
 
     def reports(self) -> Collection[DaemonReport]:
         """The latest report of each daemon that is still there."""

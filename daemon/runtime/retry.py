@@ -21,16 +21,19 @@ class Retry:
     """Runs an attempt again after each `LogError`, until one returns."""
 
     def __init__(self, what: str) -> None:
-        self._what = what
+        self.what = what
         self._failing_since: float | None = None
         self._pause = _FIRST_PAUSE
         #: The last failure, until `succeeded` is called.
         self.error: str | None = None
+        #: Successes and failures so far. While it rises, the attempt is not stuck.
+        self.turns = 0
 
     def succeeded(self) -> None:
         """The running attempt is getting work done."""
+        self.turns += 1
         if self.error is not None:
-            logger.info("recovered", task=self._what)
+            logger.info("recovered", task=self.what)
             self._failing_since, self._pause, self.error = None, _FIRST_PAUSE, None
 
     async def run(self, attempt: Callable[[], Awaitable[None]]) -> None:
@@ -48,12 +51,13 @@ class Retry:
     def _failed(self, error: LogError) -> float:
         """Note a failure, and return how long to wait."""
         now = time.monotonic()
+        self.turns += 1
         if self._failing_since is None:
             self._failing_since = now
         elif now - self._failing_since > GIVE_UP_AFTER:
-            raise BrokenLogError(f"{self._what} has failed for {GIVE_UP_AFTER:g} s: {error}")
+            raise BrokenLogError(f"{self.what} has failed for {GIVE_UP_AFTER:g} s: {error}")
         if str(error) != self.error:
-            logger.warning("trying again", task=self._what, cause=str(error))
+            logger.warning("trying again", task=self.what, cause=str(error))
         self.error = str(error)
         self._pause = min(2 * self._pause, _LONGEST_PAUSE)
         return _FENCED_PAUSE if isinstance(error, FencedError) else self._pause

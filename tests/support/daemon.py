@@ -3,7 +3,9 @@
 import json
 import signal
 import subprocess
+import sys
 import tempfile
+import textwrap
 import time
 import urllib.error
 import urllib.parse
@@ -31,9 +33,16 @@ def flags(**settings):
 
 
 class DaemonProcess:
-    """Settings are given by name. It can be started again after `kill` or `stop`."""
+    """Settings are given by name. It can be started again after `kill` or `stop`.
 
-    def __init__(self, **settings):
+    `prelude` is Python that runs in the process first, to plant a fault or shorten a wait.
+    """
+
+    def __init__(self, prelude=None, **settings):
+        self._command = COMMAND
+        if prelude:
+            main = "from adasprt.daemon.cli.main import main; main()"
+            self._command = [sys.executable, "-c", f"{textwrap.dedent(prelude)}\n{main}"]
         self.settings = {"http_port": 0} | settings
         self.process = self.url = None
         self._folder = tempfile.TemporaryDirectory()
@@ -57,7 +66,7 @@ class DaemonProcess:
     def spawn(self, **popen):
         """Start the process, and wait for nothing."""
         with self._log.open("w") as stderr:
-            command = [*COMMAND, "run", *map(str, flags(**self.settings))]
+            command = [*self._command, "run", *map(str, flags(**self.settings))]
             self.process = subprocess.Popen(command, stderr=stderr, env=environment(), **popen)
         return self
 

@@ -60,6 +60,8 @@ def explain(action: str, error: BaseException) -> LogError:
         error, cause = cause, cause.__cause__
     if isinstance(error, TimeoutError):
         return LogError(f"cannot {action}: {SILENCE}")
+    if isinstance(error, asyncio.IncompleteReadError | asyncio.CancelledError):
+        return LogError(f"cannot {action}: the connection to Kafka was lost")
     return LogError(f"cannot {action}: {str(error) or type(error).__name__}")
 
 
