@@ -79,7 +79,12 @@ def main() -> None:
         # The reader has gone, as `head` does. Keep the last flush at exit from failing too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
+    except KeyboardInterrupt:  # While importing. Once a command runs, typer does the same.
+        sys.exit(130)
     except (AdasprtError, OSError) as error:
-        print(f"adasprt: {error}", file=sys.stderr)
+        from adasprt.daemon.cli.output import note
+
+        for line in f"adasprt: {error}".split("\n"):
+            note(line)
         mistake = InputError | FileNotFoundError | IsADirectoryError | NotADirectoryError
         sys.exit(2 if isinstance(error, mistake) else 1)

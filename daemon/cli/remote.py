@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from typing import Annotated
 
 import typer
-from rich.table import Table
+from rich.text import Text
 
 from adasprt.daemon.cli.flags import ALL, with_settings
-from adasprt.daemon.cli.output import printable
+from adasprt.daemon.cli.output import printable, results
 from adasprt.daemon.http.client import Client
 from adasprt.daemon.settings import Settings
 from adasprt.schemas.errors import InputError
@@ -36,14 +36,13 @@ def connect(
         host = {"0.0.0.0": "127.0.0.1", "::": "::1", "": "127.0.0.1"}.get(host, host)
         url = f"http://{f'[{host}]' if ':' in host else host}:{settings.http_port}"
     token = settings.http_token.get_secret_value() if settings.http_token else None
-    return Client(url, token, patience=patience, first_patience=first_patience)
+    job = settings.job if "job" in settings.model_fields_set else None
+    return Client(url, token, job=job, patience=patience, first_patience=first_patience)
 
 
-def facts_table(facts: Iterable[tuple[str, str]]) -> Table:
-    """Names and values, which may hold users' text."""
-    table = Table.grid(padding=(0, 2))
-    table.add_column(style="bold", no_wrap=True)
-    table.add_column(overflow="fold")
-    for name, value in facts:
-        table.add_row(name, printable(value))
-    return table
+def print_facts(facts: Iterable[tuple[str, str]]) -> None:
+    """Names and values, which may hold users' text. Each is one line, so it can be copied."""
+    listed, console = list(facts), results()
+    width = max(len(name) for name, _ in listed) + 2
+    for name, value in listed:
+        console.print(Text.assemble((name.ljust(width), "bold"), printable(value)), soft_wrap=True)

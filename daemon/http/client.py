@@ -20,6 +20,8 @@ _BATCH_EVENTS, _BATCH_BYTES = 5000, 2**20
 _PAGE_EVENTS, _PAGE_WORKERS = 5000, 20_000
 #: The daemon cuts a page short only if it is larger, or took longer, than this.
 _WHOLE_PAGE_BYTES, _WHOLE_PAGE_SECONDS = 2**22, 4.0
+#: A page that is slow and empty may not be the end. This many in a row are asked for again.
+_SLOW_EMPTY_PAGES = 5
 #: Seconds for which one attempt may go without a byte, besides its `wait`.
 _CONNECT_WITHIN, _ANSWER_WITHIN = 5.0, 30.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 1.0
@@ -61,10 +63,17 @@ class Client:
 
     Every call is safe to repeat, so one that fails for a passing cause is tried again for
     `patience` seconds. A daemon that has never answered gets only `first_patience`.
+    Given a `job`, `status` refuses a daemon that runs another.
     """
 
     def __init__(
-        self, url: str, token: str | None, *, patience: float, first_patience: float = 0
+        self,
+        url: str,
+        token: str | None,
+        *,
+        job: str | None = None,
+        patience: float,
+        first_patience: float = 0,
     ) -> None:
         self.url = _checked(url)
         #: How many events the daemon has stored for this client.
@@ -72,6 +81,7 @@ class Client:
         self._token = (token or "").strip()
         if not self._token.isprintable():
             raise InputError("http_token: has a character that no header can carry")
+        self._job = job
         self._patience, self._first_patience = patience, first_patience
         self._has_answered = False
 
@@ -85,7 +95,13 @@ class Client:
 
     async def status(self) -> Status:
         """The job's totals and problems."""
-        return self._decode(await self._call("status"), Status)
+        status = self._decode(await self._call("status"), Status)
+        if self._job not in (None, status.job):
+            raise InputError(
+                f"job: the daemon at {self.url} runs {status.job!r} and not {self._job!r}; "
+                "give the right daemon's address with --url"
+            )
+        return status
 
     async def object(self, id: str) -> ObjectView:
         """One object. The id goes in the query, where no proxy takes `..` for a folder."""
@@ -109,14 +125,17 @@ class Client:
 
     async def history(self, feed: str) -> AsyncIterator[Page]:
         """A feed from its start up to now. It ends even while new events keep coming."""
-        cursor, more = "", True
+        cursor, more, in_vain = "", True, 0
         while more:
             began = time.monotonic()
             body = await self._read(feed, cursor, 0)
             page = self._decode(body, Page)
             slow = time.monotonic() - began > _WHOLE_PAGE_SECONDS
             full = len(page.events) >= _PAGE_EVENTS or len(body) > _WHOLE_PAGE_BYTES
-            cursor, more = page.cursor, full or (slow and bool(page.events))
+            in_vain = in_vain + 1 if slow and not page.events else 0
+            if in_vain > _SLOW_EMPTY_PAGES:
+                raise AdasprtError(f"the daemon at {self.url} cannot read the {feed} from its log")
+            cursor, more = page.cursor, full or slow
             yield page
 
     async def post(self, batch: Sequence[bytes]) -> None:

@@ -11,6 +11,7 @@ import typer
 
 from adasprt.daemon.cli import marketplace
 from adasprt.daemon.cli.flags import ALL, with_settings
+from adasprt.daemon.cli.garbage import collect_rarely
 from adasprt.daemon.cli.label_input import with_optional_label_file
 from adasprt.daemon.cli.output import JsonFlag, note
 from adasprt.daemon.cli.remote import connect
@@ -51,6 +52,7 @@ def command(
     pace = marketplace.choose_pace(rate, delay, patience, endless)
     if labels is not None:
         settings = settings.model_copy(update={"classes": labels.classes})
+    collect_rarely()
     asyncio.run(_demo(settings, Market(crowd, pace, settings.seed), patience, keep, as_json))
 
 
@@ -75,6 +77,8 @@ async def _demo(
                 if keep:
                     note(f"The dashboard stays up at {daemon.url}/ until Ctrl-C.")
                     await asyncio.Event().wait()
+                elif not as_json:
+                    note("Add --keep (with make, KEEP=1) to leave the dashboard up afterwards.")
     if not reported:
         marketplace.report(market, as_json)
 

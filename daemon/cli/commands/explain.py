@@ -7,13 +7,16 @@ from typing import Annotated
 import typer
 
 from adasprt.daemon.cli.output import JsonFlag, print_json, printable, results
-from adasprt.daemon.cli.remote import UrlFlag, connect, facts_table, with_daemon_settings
+from adasprt.daemon.cli.remote import UrlFlag, connect, print_facts, with_daemon_settings
 from adasprt.daemon.cli.tables import figures_table
 from adasprt.daemon.http.client import RefusedError
 from adasprt.daemon.settings import Settings
 from adasprt.schemas import limits
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.wire.views import Boundaries, ObjectView
+
+#: Columns in which no id is folded, even with every character spelled out.
+_UNFOLDED = 20 * limits.ID_CHARACTERS
 
 
 @with_daemon_settings
@@ -34,8 +37,11 @@ def command(
     if as_json:
         print_json(view)
         return
+    print_facts(_facts(view))
     console = results()
-    console.print(facts_table(_facts(view)), "")
+    if not console.is_terminal:
+        console.width = _UNFOLDED
+    console.line()
     console.print(
         figures_table(["worker", "label", "weight", "log-odds", "stops outside"], _path(view))
     )

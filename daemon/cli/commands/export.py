@@ -13,12 +13,13 @@ import typer
 
 from adasprt.daemon.cli.output import note, printable
 from adasprt.daemon.cli.remote import UrlFlag, connect, with_daemon_settings
+from adasprt.daemon.cli.saving import check_targets, replacing
 from adasprt.daemon.http.client import Client
 from adasprt.daemon.reports.spreadsheet import write_csv
 from adasprt.daemon.settings import Settings
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.wire.outputs import ObjectDecided
-from adasprt.schemas.wire.views import WorkerView
+from adasprt.schemas.wire.views import Status, WorkerView
 
 _Subject = Literal["decisions", "workers"]
 
@@ -61,29 +62,31 @@ def command(
     suffix = path.suffix.lower() if path else ""
     if format is None and suffix in (".xlsx", ".xls", ".tsv", ".gz", ".zip", ".parquet"):
         raise InputError(f"--output: the formats are CSV and JSON Lines, and not {suffix}")
+    check_targets({"--output": path}, ())
+    as_lines = format == "jsonl" or (format is None and suffix in _JSON_LINES)
     export = asyncio.run(_fetch(settings, url, what))
-    # Opened only now, so that a failure to fetch leaves an earlier export as it was.
     with _opened(path) as stream:
-        if format == "jsonl" or (format is None and suffix in _JSON_LINES):
+        if as_lines:
             stream.writelines(f"{line.decode()}\n" for line in export.lines)
         else:
             write_csv(stream, export.header, export.rows)
     if path:
-        note(f"Wrote {export.size:,} {what if export.size != 1 else what[:-1]} to {path}.")
+        noun = what if export.size != 1 else what[:-1]
+        note(f"Wrote {export.size:,} {noun} to {path} as {'JSON Lines' if as_lines else 'CSV'}.")
 
 
 async def _fetch(settings: Settings, url: str | None, what: _Subject) -> _Export:
     async with connect(settings, url) as client:
+        # Asked first, so that it counts no decision that the reading could miss.
+        status = await client.status()
         if what == "decisions":
-            return await _decisions(client)
+            return await _decisions(client, status)
         workers = await client.workers()
     rows = map(msgspec.structs.astuple, workers)
     return _Export(len(workers), map(msgspec.json.encode, workers), _WORKER_COLUMNS, rows)
 
 
-async def _decisions(client: Client) -> _Export:
-    # Asked first, so that it counts no decision that the reading could miss.
-    status = await client.status()
+async def _decisions(client: Client, status: Status) -> _Export:
     latest: dict[str, bytes] = {}
     read = 0
     async for page in client.history("decisions"):
@@ -105,7 +108,7 @@ async def _decisions(client: Client) -> _Export:
 def _opened(path: Path | None) -> Iterator[IO[str]]:
     """UTF-8 with its line ends left alone. A terminal gets control characters spelled out."""
     if path is not None:
-        with path.open("w", encoding="utf-8", newline="") as stream:
+        with replacing(path) as stream:
             yield stream
     elif sys.stdout.isatty():
         yield (text := io.StringIO())

@@ -1,12 +1,12 @@
 """`adasprt run`."""
 
 import asyncio
-import gc
 import signal
 
 import structlog
 
 from adasprt.daemon.cli.flags import ALL, with_settings
+from adasprt.daemon.cli.garbage import collect_rarely
 from adasprt.daemon.logging import configure_logging
 from adasprt.daemon.runtime.daemon import Daemon
 from adasprt.daemon.settings import Settings
@@ -20,9 +20,7 @@ def command(settings: Settings) -> None:
     file (as max_labels). SIGTERM or Ctrl-C stops it cleanly.
     """
     configure_logging(settings.log_level, settings.log_format)
-    # The engine makes no cycles, and each full collection walks all of its tables.
-    gc.freeze()
-    gc.set_threshold(50_000, 20, 100)
+    collect_rarely()
     asyncio.run(_run(settings))
 
 

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Iterator, Mapping
 
 from adasprt.daemon.cli.output import JsonFlag, print_json, printable, results
-from adasprt.daemon.cli.remote import UrlFlag, connect, facts_table, with_daemon_settings
+from adasprt.daemon.cli.remote import UrlFlag, connect, print_facts, with_daemon_settings
 from adasprt.daemon.settings import Settings
 from adasprt.schemas.wire.views import Status
 
@@ -16,10 +16,9 @@ def command(settings: Settings, url: UrlFlag = None, as_json: JsonFlag = False) 
     if as_json:
         print_json(status)
         return
-    console = results()
-    console.print(facts_table(_facts(status)))
+    print_facts(_facts(status))
     for problem in status.problems:
-        console.print(f"\nProblem: {printable(problem)}", style="bold red", soft_wrap=True)
+        results().print(f"\nProblem: {printable(problem)}", style="bold red", soft_wrap=True)
 
 
 async def _fetch(settings: Settings, url: str | None) -> Status:
