@@ -1,11 +1,16 @@
 """A backtest's advice in words, for the terminal and the report alike."""
 
-from typing import NamedTuple
+import shlex
+from itertools import chain
+from typing import Any, NamedTuple
+
+import msgspec
 
 from adasprt.policy.backtest import policies
 from adasprt.policy.backtest.advice import MARGIN, WORTHWHILE, Advice, Gap, gap
 from adasprt.policy.backtest.run import Backtest
 from adasprt.policy.backtest.scoring import Result
+from adasprt.schemas.rules import Rules
 
 
 class Recommendation(NamedTuple):
@@ -13,6 +18,8 @@ class Recommendation(NamedTuple):
 
     headline: str
     details: list[str]
+    #: The command that starts the daemon as it was tested, where that is the advice.
+    run: str | None
 
 
 def measure(backtest: Backtest) -> str:
@@ -28,6 +35,17 @@ def shown_cost(cost: float) -> str:
 def saving(result: Result, advice: Advice) -> float:
     """The share of the file's labels that `result` does not buy."""
     return float(1 - result.labels.mean() / advice.baseline.labels.mean())
+
+
+def settings_to_run(backtest: Backtest, advice: Advice) -> dict[str, Any] | None:
+    """The daemon's settings that give the recommended result, unless the advice is another."""
+    if advice.simple_wins or backtest.paper or saving(advice.choice, advice) < WORTHWHILE:
+        return None
+    tested, usual = msgspec.structs.asdict(backtest.rules), msgspec.structs.asdict(Rules())
+    # The cap may have come from the file, and the daemon has no file to take it from.
+    settings = {"cost": advice.choice.cost, "max_labels": backtest.rules.max_labels}
+    differing = (name for name in tested if tested[name] != usual[name] and name != "seed")
+    return settings | {name: tested[name] for name in differing if name not in settings}
 
 
 def recommend(backtest: Backtest, advice: Advice) -> Recommendation:
@@ -52,7 +70,26 @@ def recommend(backtest: Backtest, advice: Advice) -> Recommendation:
         )
     if len({result.cost for result in backtest.results}) == 1:
         details.append("Only one cost was tried. Without --cost, --report tries a range.")
-    return Recommendation(_headline(backtest, advice, difference), details)
+    settings = settings_to_run(backtest, advice)
+    if backtest.paper:
+        details.append("This is the paper's protocol. Leave out --paper to choose a daemon's cost.")
+    elif settings and backtest.rules.routing == "assign":
+        details.append(
+            "This needs a marketplace that can give an object to a named worker. If yours cannot, "
+            "backtest with --routing open."
+        )
+    if settings and any("," in name for name in backtest.rules.classes):
+        details.append("A class name has a comma, so list `classes` in a --config file.")
+        del settings["classes"]
+    run = settings and shlex.join(["adasprt", "run", *chain(*map(_flag, settings.items()))])
+    return Recommendation(_headline(backtest, advice, difference), details, run or None)
+
+
+def _flag(setting: tuple[str, Any]) -> tuple[str, str]:
+    name, value = setting
+    items = value if isinstance(value, tuple) else (value,)
+    text = ",".join(shown_cost(item) if isinstance(item, float) else str(item) for item in items)
+    return f"--{name.replace('_', '-')}", text
 
 
 def _headline(backtest: Backtest, advice: Advice, difference: Gap) -> str:

@@ -50,6 +50,14 @@ _ZERO_PATTERNS: dict[tuple[bool, ...], str] = {
 _CONTROLS = bytes(set(range(32)) - set(b"\t\n\r"))
 
 
+class NamedBytes(io.BytesIO):
+    """A source in memory, with the name that messages call it by."""
+
+    def __init__(self, content: bytes, name: str) -> None:
+        super().__init__(content)
+        self.name = name
+
+
 def quote(text: str) -> str:
     """Users' text for a message: in quotes, cut short, with control characters spelled out."""
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
@@ -63,6 +71,8 @@ def listed(items: Sequence[str], most: int = 20) -> str:
 
 def source_name(source: Source) -> str:
     """What messages call a source."""
+    if isinstance(source, NamedBytes):
+        return source.name
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else "input"
     return "standard input" if name == "-" else name
 

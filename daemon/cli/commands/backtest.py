@@ -8,33 +8,24 @@ import typer
 
 from adasprt.daemon.cli.flags import with_settings
 from adasprt.daemon.cli.label_input import with_label_file
-from adasprt.daemon.cli.output import JsonFlag, note, print_json, results
+from adasprt.daemon.cli.output import JsonFlag, note, print_json, printable, results
 from adasprt.daemon.cli.pool import on_all_cores
+from adasprt.daemon.cli.saving import check_targets, replacing
 from adasprt.daemon.cli.tables import figures_table
-from adasprt.daemon.reports.recommendation import measure, recommend, saving, shown_cost
+from adasprt.daemon.reports.recommendation import measure, recommend, shown_cost
+from adasprt.daemon.reports.study import SETTINGS, Study, study
 from adasprt.daemon.settings import Settings
 from adasprt.policy.backtest import policies
-from adasprt.policy.backtest.advice import Advice, advise
-from adasprt.policy.backtest.run import Backtest, backtest, changed, largest_overlap
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.files.labelset import LabelSet
-from adasprt.schemas.rules import Rules
 
-_SETTINGS = (
-    *("error_weights", "min_labels", "max_labels", "routing", "warmup_objects", "warmup_labels"),
-    *("audit_share", "audit_labels", "refit_labels", "refit_window", "seed"),
-)
-#: The costs that a report tries besides the configured one.
-_SWEEP = (2**-3, 2**-4, 2**-5, 2**-6, 2**-8, 2**-10)
-#: The paper's rivals are slow, so a file with more labels gets them only on request.
-_RIVALS_UP_TO = 10_000
-#: Orderings by default, and fewer once labels x swept costs x orderings would pass `_WORK`.
-_ORDERINGS, _FEWEST_ORDERINGS, _WORK = 20, 3, 2_500_000
+_PAGES = (".html", ".htm")
 
 
 @with_label_file
-@with_settings(_SETTINGS)
+@with_settings(SETTINGS)
 def command(
+    context: typer.Context,
     labels: LabelSet,
     settings: Settings,
     cost: Annotated[
@@ -66,88 +57,41 @@ def command(
     engine. Here --max-labels defaults to the most labels that one object has.
     """
     if report:
-        _check_target(report)
-    if not labels.truth:
-        note("No true labels: scoring agreement with a fit to all labels, not accuracy.")
-    summary = labels.summary()
-    sweep = _SWEEP if report and not cost else ()
-    if orderings is None:
-        orderings = _usual_orderings(summary["labels"] * max(len(sweep), 1))
-    found = backtest(
+        _check_target(report, [context.params[name] for name in ("labels", "truth", "config")])
+    done = study(
         labels,
-        _rules(labels, settings),
-        policies=policy or _usual_policies(paper or summary["labels"] <= _RIVALS_UP_TO),
+        settings.rules,
+        keep_max_labels="max_labels" in settings.model_fields_set,
+        policies=policy or (),
         costs=cost or (),
-        sweep=sweep,
+        sweep=report is not None,
         orderings=orderings,
         paper=paper,
         gold=gold,
         runner=on_all_cores,
+        note=note,
     )
-    advice = advise(found, summary["labels"])
     if as_json:
-        print_json(_document(found, advice, summary))
+        print_json(done.document())
     else:
-        _show(found, advice, summary)
+        _show(done)
     if report:
         from adasprt.daemon.reports.backtest_page import render
 
-        report.write_text(render(labels, found, advice), encoding="utf-8")
+        with replacing(report) as stream:
+            stream.write(render(labels, done.found, done.advice))
         note(f"Wrote {report}")
 
 
-def _check_target(report: Path) -> None:
-    """Refuse before the long run, and never write over a file of labels."""
-    if report.is_dir() or not report.parent.is_dir():
-        raise InputError(f"report: {report} must be a file in a folder that exists")
-    if report.is_file() and report.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"report: {report} exists and is no .html file; choose another name")
+def _check_target(report: Path, inputs: list[str | None]) -> None:
+    """Refuse before the long run, and never write over any file but a page."""
+    check_targets({"--report": report}, inputs)
+    if report.is_file() and report.stat().st_size and report.suffix.lower() not in _PAGES:
+        raise InputError(f"--report: {report} exists and is no .html file; choose another name")
 
 
-def _rules(labels: LabelSet, settings: Settings) -> Rules:
-    """The settings, with the file's classes and its largest overlap."""
-    most = settings.max_labels
-    if "max_labels" not in settings.model_fields_set:
-        most = max(largest_overlap(labels), settings.min_labels)
-    return changed(settings.rules, classes=labels.classes, max_labels=most)
-
-
-def _usual_orderings(work: int) -> int:
-    orderings = min(max(_WORK // work, _FEWEST_ORDERINGS), _ORDERINGS)
-    if orderings < _ORDERINGS:
-        note(f"Using {orderings} orderings, as the file is large; --orderings sets more.")
-    return orderings
-
-
-def _usual_policies(with_rivals: bool) -> list[str]:
-    if not with_rivals:
-        note("Leaving out KL, KG and Opt-KG, which are slow on a large file; --policy adds them.")
-    rivals = policies.RIVALS if with_rivals else ()
-    return [policies.ADA_SPRT, *policies.SIMPLE, policies.ALL_LABELS, *rivals]
-
-
-def _document(found: Backtest, advice: Advice | None, summary: dict[str, Any]) -> dict[str, Any]:
-    return {
-        "input": summary,
-        "scored_against": "truth" if found.has_truth else "all-labels fit",
-        "scored_objects": found.scored,
-        "orderings": found.orderings,
-        "paper": found.paper,
-        "gold": found.gold,
-        "max_labels": found.rules.max_labels,
-        "results": [result.summary() for result in found.results],
-        "recommendation": advice
-        and {
-            "text": recommend(found, advice).headline,
-            "policy": advice.choice.policy.name,
-            "cost": None if advice.simple_wins else advice.choice.cost,
-            "saving": saving(advice.choice, advice),
-            "equal_accuracy": advice.equal and found.has_truth,
-        },
-    }
-
-
-def _show(found: Backtest, advice: Advice | None, summary: dict[str, Any]) -> None:
+def _show(done: Study) -> None:
+    summary, found, advice = done.input, done.found, done.advice
     console = results()
     console.print(
         f"{summary['objects']:,} objects, {summary['workers']:,} workers, {summary['labels']:,} "
@@ -167,9 +111,11 @@ def _show(found: Backtest, advice: Advice | None, summary: dict[str, Any]) -> No
         lines = ((shown_cost(row["cost"]), *_cells(row, summary)) for row in reversed(ours))
         console.print("\nada-sprt by cost", figures_table(("cost", *headings), lines))
     if advice:
-        headline, details = recommend(found, advice)
+        headline, details, run = recommend(found, advice)
         console.print(f"\n{headline}", style="bold")
         console.print("\n".join(details))
+        if run:
+            console.print(f"\nTo run as tested:\n  {printable(run)}", soft_wrap=True)
 
 
 def _cells(row: dict[str, Any], summary: dict[str, Any]) -> tuple[str, ...]:

@@ -20,7 +20,7 @@ def words(*results, has_truth=True):
     objects = len(results[0].right)
     everything = result("all-labels", 10_000, 0.9, objects=objects)
     found = Backtest([*results, everything], Rules(), 2, False, 0, has_truth, objects)
-    headline, details = recommend(found, advise(found, 10_000))
+    headline, details, _ = recommend(found, advise(found, 10_000))
     return headline, " ".join(details)
 
 

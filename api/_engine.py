@@ -1,0 +1,49 @@
+"""The daemon's engine, driven with dicts."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from adasprt.api._options import refuse_unknown, rules_from
+from adasprt.api._values import plain, to_json
+from adasprt.policy.job import Job
+from adasprt.schemas.rules import Rules
+from adasprt.schemas.stored.model import decode_model, read_model
+from adasprt.schemas.wire.decoding import decode_event
+
+
+class Engine:
+    """What the daemon does, refits included, in memory and with no log.
+
+    `model` is a model file's path, or the `model` that `fit` returns; `classes` then defaults to
+    the model's. Time is the events' `at`: without it, no request expires.
+    """
+
+    def __init__(
+        self, model: str | os.PathLike[str] | Mapping[str, Any] | None = None, **settings: Any
+    ) -> None:
+        refuse_unknown(settings, Rules.__struct_fields__)
+        start = None
+        if isinstance(model, str | os.PathLike):
+            start = read_model(Path(model))
+        elif model is not None:
+            start = decode_model(to_json(model, "model"))
+        if start and settings.get("classes") is None:
+            settings["classes"] = start.classes
+        self._job = Job(rules_from(settings), start)
+
+    def handle(self, event: Mapping[str, Any]) -> list[dict[str, Any]]:
+        """Apply one event, and return the requests, withdrawals and decisions that follow.
+
+        An event that cannot be used raises `InputError`, and the engine stays usable.
+        """
+        outputs: list[dict[str, Any]] = plain(
+            self._job.handle(decode_event(to_json(event, "event")))
+        )
+        return outputs
+
+    def settle(self) -> list[dict[str, Any]]:
+        """Return what is still to follow from the events so far. Call it when none is waiting."""
+        outputs: list[dict[str, Any]] = plain(self._job.settle())
+        return outputs

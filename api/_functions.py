@@ -1,0 +1,103 @@
+"""The commands `plan`, `fit` and `backtest` as functions."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from adasprt.api._options import (
+    READ_OPTIONS,
+    checked,
+    read_options_from,
+    refuse_unknown,
+    rules_from,
+)
+from adasprt.api._values import Data, as_source, plain
+from adasprt.daemon.reports import study
+from adasprt.policy.learning import fit as fitting
+from adasprt.policy.tables import plan as planning
+from adasprt.schemas.files.labels import read_labels
+from adasprt.schemas.files.labelset import LabelSet
+from adasprt.schemas.files.text import naming
+from adasprt.schemas.files.vocabulary import require_two_classes
+from adasprt.schemas.files.workers import WorkerRow, read_workers
+
+
+def plan(workers: Data, *, prior: float = 0.5, **settings: Any) -> dict[str, Any]:
+    """The optimal test for known workers, as `adasprt plan --json` prints it.
+
+    A row of `workers` is (worker, specificity, sensitivity[, price]). `prior` is the probability
+    of the second class. The settings are `cost`, `max_labels` and `error_weights`.
+    """
+    refuse_unknown(settings, ("cost", "max_labels", "error_weights"))
+    rules = rules_from(settings)
+    found = planning.plan(
+        read_workers(as_source(workers, "workers", WorkerRow._fields)),
+        cost=rules.cost,
+        max_labels=rules.max_labels,
+        prior=checked("prior", prior, float),
+        error_weights=rules.error_weights,
+    )
+    return dict(plain(found))
+
+
+def fit(labels: Data, truth: Data | None = None, **options: Any) -> dict[str, Any]:
+    """What `adasprt fit --json` prints, with the `model` and the `decisions` that it writes.
+
+    A row of `labels` is (object, worker, label), and one of `truth` (object, label). The options
+    are `cost`, `error_weights`, and those for reading a label file.
+    """
+    refuse_unknown(options, ("cost", "error_weights", *READ_OPTIONS))
+    rules = rules_from(options)
+    read = _read(labels, truth, options)
+    found = fitting.fit(read, rules)
+    decisions = [
+        {"object": name, "label": label, "confidence": confidence}
+        for name, label, confidence in found.rows()
+    ]
+    document = {"input": read.summary(), **found.summary(), "model": found.model}
+    return {**plain(document), "decisions": decisions}
+
+
+def backtest(
+    labels: Data,
+    truth: Data | None = None,
+    *,
+    policies: Iterable[str] = (),
+    costs: Iterable[float] = (),
+    orderings: int | None = None,
+    paper: bool = False,
+    gold: int = 0,
+    **options: Any,
+) -> dict[str, Any]:
+    """What each policy would have spent and decided, as `adasprt backtest --json` prints it.
+
+    `labels` and `truth` are as for `fit`. The options are the command's settings, and those for
+    reading a label file.
+    """
+    refuse_unknown(options, (*study.SETTINGS, *READ_OPTIONS))
+    keep_max_labels = options.get("max_labels") is not None
+    rules = rules_from(options if keep_max_labels else options | {"max_labels": 0})
+    found = study.study(
+        _read(labels, truth, options),
+        rules,
+        keep_max_labels=keep_max_labels,
+        policies=checked("policies", _listed(policies), list[str]),
+        costs=checked("costs", _listed(costs), list[float]),
+        orderings=None if orderings is None else checked("orderings", orderings, int),
+        paper=checked("paper", paper, bool),
+        gold=checked("gold", gold, int),
+    )
+    return dict(plain(found.document()))
+
+
+def _read(labels: Data, truth: Data | None, options: Mapping[str, object]) -> LabelSet:
+    source = as_source(labels, "labels", ("object", "worker", "label"))
+    true = None if truth is None else as_source(truth, "truth", ("object", "label"))
+    read = read_labels(source, true, read_options_from(options))
+    with naming(source):
+        require_two_classes(read.class_counts())
+    return read
+
+
+def _listed(values: object) -> list[object]:
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    return list(values) if several else [values]  # type: ignore[call-overload]
