@@ -75,11 +75,9 @@ def against_kl(pool: Pool, replications: int, seed: int, runner: Runner) -> list
 
 def class_prior(pool: Pool, replications: int, seed: int, runner: Runner) -> list[Outcome]:
     """Batches of 100 objects under the true, the learned and a wrong class prior."""
-    tasks = [
-        partial(_batches, source, pool, prior, cost, replications, seed)
-        for prior, source, cost in product(PRIORS, PRIOR_SOURCES, _PRIOR_COSTS)
-    ]
-    return runner("Learning the class prior", tasks)
+    tasks = [partial(_batches, pool, cost, replications, seed) for cost in _PRIOR_COSTS]
+    by_cost = runner("Learning the class prior", tasks)
+    return [outcome for line in zip(*by_cost, strict=True) for outcome in line]
 
 
 def _single(method: str, pool: Pool, prior: float, length: int, count: int, seed: int) -> Outcome:
@@ -91,25 +89,33 @@ def _single(method: str, pool: Pool, prior: float, length: int, count: int, seed
     return Outcome(method, prior, COST, length, labels, accuracy, 1 - accuracy + COST * labels)
 
 
-def _batches(source: str, pool: Pool, prior: float, cost: float, count: int, seed: int) -> Outcome:
-    """Algorithm 2, on `count` batches at once.
+def _batches(pool: Pool, cost: float, count: int, seed: int) -> list[Outcome]:
+    """Algorithm 2, on `count` batches at once for each prior and each source of it.
 
     The learned prior is the mode under Beta(2, 2). Plain maximum likelihood is 0 or 1 after one
     object, and from there no label is ever bought again.
     """
     random = np.random.default_rng([seed, _OBJECTS])
     rule = ada_sprt_rule(pool.tables(cost, _PRIOR_LENGTH))
-    start = np.full(count, logit(prior) if source == "true" else 0.0)
-    log_posterior = np.tile(np.log(_CANDIDATES * (1 - _CANDIDATES)), (count, 1))
+    true, learned = PRIOR_SOURCES.index("true"), PRIOR_SOURCES.index("learned")
+    shape = len(PRIORS), len(PRIOR_SOURCES), count
+    priors = np.reshape(PRIORS, (-1, 1, 1))
+    start = np.zeros(shape)
+    start[:, true] = np.log(priors / (1 - priors))[:, 0]
+    log_posterior = np.tile(np.log(_CANDIDATES * (1 - _CANDIDATES)), (len(PRIORS), count, 1))
     candidate_log_odds = np.log(_CANDIDATES / (1 - _CANDIDATES), dtype=np.float64)
-    labels = accuracy = 0.0
-    for truth in random.random((_OBJECTS, count)) < prior:
-        log_odds, bought = run_tests(rule, pool, truth, start, _PRIOR_LENGTH, random)
-        labels += float(bought.mean()) / _OBJECTS
-        accuracy += float(np.mean((log_odds > 0) == truth)) / _OBJECTS
-        if source == "learned":
-            ratio = np.exp(log_odds - start).astype(np.float32)
-            log_posterior += np.log(1 - _CANDIDATES + _CANDIDATES * ratio[:, None])
-            start = candidate_log_odds[log_posterior.argmax(axis=1)]
-    loss = 1 - accuracy + cost * labels
-    return Outcome(source, prior, cost, _PRIOR_LENGTH, labels, accuracy, loss)
+    labels, accuracy = np.zeros((2, *shape[:2]))
+    for _ in range(_OBJECTS):
+        truth = np.broadcast_to(random.random(count) < priors, shape)
+        found = run_tests(rule, pool, truth.ravel(), start.ravel(), _PRIOR_LENGTH, random)
+        log_odds, bought = (values.reshape(shape) for values in found)
+        labels += bought.mean(axis=2) / _OBJECTS
+        accuracy += np.mean((log_odds > 0) == truth, axis=2) / _OBJECTS
+        ratio = np.exp(log_odds - start)[:, learned, :, None].astype(np.float32)
+        log_posterior += np.log(1 - _CANDIDATES + _CANDIDATES * ratio)
+        start[:, learned] = candidate_log_odds[log_posterior.argmax(axis=2)]
+    figures = zip(labels.ravel().tolist(), accuracy.ravel().tolist(), strict=True)
+    return [
+        Outcome(source, prior, cost, _PRIOR_LENGTH, n, right, 1 - right + cost * n)
+        for (prior, source), (n, right) in zip(product(PRIORS, PRIOR_SOURCES), figures, strict=True)
+    ]
