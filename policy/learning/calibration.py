@@ -26,7 +26,9 @@ _MOST_MARGINS = 1000
 #: Margins are kept to a tenth, up to this size.
 _WIDEST = 30.0
 #: The stopping boundaries lie about this far inside log(1 / cost).
-_SHORT_OF_COST = 1.2
+_SHORT_OF_COST = 0.6
+#: A true label moves its workers' rates, and by this much again through their other objects.
+_ECHO = 0.25
 _SLOPES = np.round(2 ** np.linspace(-3, 1, 25), 4)
 _LEAST_REACH = 0.1
 _REACHES = np.linspace(_LEAST_REACH, 1, 31)
@@ -40,16 +42,24 @@ def held_out_margins(
     """For each gold object, the log-odds of the truth at which it would have been decided.
 
     Its workers are rated without it. A gold object often has far more labels than the policy
-    would buy, so they are read in order of arrival, and only up to about the boundary.
+    would buy, so they are read as it would: best worker first, and up to about the boundary.
     """
     votes, gold = sample.votes, sample.gold
-    second = SoftTruth(votes, gold, guarded=True).given(estimate.log_odds, estimate.prior)
+    accuracy = (estimate.specificity + estimate.sensitivity) / 2
+    second = SoftTruth(votes, gold, accuracy).given(estimate.log_odds, estimate.prior)
     on_gold = np.flatnonzero(gold[votes.objects] != UNKNOWN)
-    on_gold = on_gold[np.argsort(votes.objects[on_gold], kind="stable")]
-    objects, answers, each = votes.objects[on_gold], votes.labels[on_gold], np.arange(len(on_gold))
-    counts = (votes.tally(second) + pseudo.answers)[:, votes.workers[on_gold]]
-    counts[gold[objects], each, answers] -= 1
-    steps = answer_weights(*rates(np.maximum(counts, 1e-9)))[each, answers]
+    objects, workers, answers = (
+        votes.objects[on_gold],
+        votes.workers[on_gold],
+        votes.labels[on_gold],
+    )
+    each = np.arange(len(on_gold))
+    unverified = 1 - np.bincount(workers)[workers] / votes.answers[workers].sum(axis=1)
+    counts = (votes.tally(second) + pseudo.answers)[:, workers]
+    counts[gold[objects], each, answers] -= 1 + _ECHO * unverified
+    specificity, sensitivity = rates(np.maximum(counts, 0.1))
+    order = np.lexsort((-np.abs(specificity + sensitivity - 1), objects))
+    objects, steps = objects[order], answer_weights(specificity, sensitivity)[each, answers][order]
 
     verified, starts, lengths = np.unique(objects, return_index=True, return_counts=True)
     sums = np.cumsum(steps)

@@ -18,6 +18,8 @@ UNKNOWN = -1
 #: The guard: an object with a quorum of n labels takes the share _VOICES / n of its soft truth,
 #: or _MOST_SHARE if that is less, from a vote among workers whose accuracy is _EQUALS.
 _QUORUM, _VOICES, _MOST_SHARE, _EQUALS = 3, 1.5, 0.3, 0.85
+#: In that vote, a worker less accurate than this counts for the other class.
+_BACKWARDS = 0.35
 
 
 @dataclass(frozen=True)
@@ -121,7 +123,7 @@ def em(
         specificity = sensitivity = np.full(votes.worker_count, RIGHT / (RIGHT + WRONG))
     else:
         prior, specificity, sensitivity = start.prior, start.specificity, start.sensitivity
-    soft_truth = SoftTruth(votes, gold, guarded)
+    soft_truth = SoftTruth(votes, gold, (specificity + sensitivity) / 2 if guarded else None)
     objects = np.count_nonzero(votes.overlap) + pseudo.classes.sum()
 
     log_odds = votes.log_odds(prior, specificity, sensitivity)
@@ -146,22 +148,23 @@ class SoftTruth:
     """The E-step: each object's chance of the second class, against which workers are measured.
 
     Workers who share their mistakes agree more than their accuracy explains, and plain EM rewards
-    them for it. Where it is `guarded`, part of the soft truth is therefore a vote among equals,
-    which no group can tilt by rating itself highly. That part shrinks as overlap grows, and with
-    it the number of outsiders who check the group.
+    them for it. So given each worker's `accuracy`, it is guarded: part of the soft truth is a vote
+    among equals, which no group can tilt by rating itself highly. That part shrinks as overlap
+    grows, and with it the number of outsiders who check the group.
     """
 
-    def __init__(self, votes: Votes, gold: Ints | None, guarded: bool) -> None:
+    def __init__(self, votes: Votes, gold: Ints | None, accuracy: Floats | None) -> None:
         overlap = votes.overlap
         self._free = (overlap > 0).astype(float)
         self._fixed = np.zeros(votes.object_count)
         if gold is not None:
             known = np.flatnonzero((gold != UNKNOWN) & (overlap > 0))
             self._free[known], self._fixed[known] = 0, gold[known]
-        self._voted = np.flatnonzero(guarded & (overlap >= _QUORUM) & (self._free > 0))
-        self._vote = self._share = np.zeros(0)
-        if len(self._voted):
-            lead = 2 * total(votes.objects, votes.labels, votes.object_count) - overlap
+        self._voted, self._vote, self._share = np.zeros(0, np.intp), np.zeros(0), np.zeros(0)
+        if accuracy is not None:
+            self._voted = np.flatnonzero((overlap >= _QUORUM) & (self._free > 0))
+            ballots = np.outer(np.where(accuracy < _BACKWARDS, -1.0, 1.0), (-1, 1)).ravel()
+            lead = total(votes.objects, ballots[votes.cells], votes.object_count)
             self._vote = logit(_EQUALS) * lead[self._voted]
             self._share = np.minimum(_MOST_SHARE, _VOICES / overlap[self._voted])
             self._free[self._voted] -= self._share
