@@ -15,7 +15,7 @@ from tests.faults.processes.trial import TIMED_DEATH, Trial
 RESUME_WITHIN = 15
 #: The faults that take longest come half as often.
 _SLOW = ["kill_broker", "compact_and_kill", "downtime"]
-_SECONDS_A_FAULT = 6
+_SECONDS_A_FAULT = 4
 
 
 def plan(random, faults):

@@ -69,7 +69,7 @@ async def test_a_commit_that_arrives_late_does_not_commit_half_of_the_next(proxy
 async def test_the_guarantees_hold_through_every_kind_of_fault(proxy, tmp_path):
     quick = {"kafka_session_timeout": 2, "request_timeout": 2, "refit_interval": 1}
     trial = Trial(0, 2, tmp_path, partitions=3, **quick)
-    result = await trial.run(proxy, ROUNDS, objects=1000, rate=25)
+    result = await trial.run(proxy, ROUNDS, objects=1000, rate=40)
     assert result.faults.keys() == {*KINDS, *TIMED_DEATH}
     assert result.counts["objects"] >= 1000
     for name in ("librdkafka, keyed", "librdkafka, no key", "HTTP", "forwarded", "writers fenced"):

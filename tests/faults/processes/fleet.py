@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from tests.support.daemon import DaemonProcess
 
 #: Seconds after which whatever is awaited counts as a hang.
-PATIENCE = 120
+PATIENCE = 240
 
 
 async def until(check, what):

@@ -14,12 +14,16 @@ from tests.support import events
 
 WORKERS = 300
 _ROUND = 0.1
+_TRICKLE = 20
 _WAYS = ["librdkafka, keyed", "librdkafka, no key", "HTTP"]
 _NO_ANSWER = (aiohttp.ClientError, TimeoutError)
 
 
 class Market:
-    """Creates `rate` objects a second, and answers requests: some late, twice or never."""
+    """Creates objects, and answers requests: some late, twice or never.
+
+    Objects come at `rate` a second until there are `quota`, and then at a trickle.
+    """
 
     def __init__(self, address, job, partitions, fleet, random):
         self._job, self._fleet, self._random = job, fleet, random
@@ -38,7 +42,7 @@ class Market:
         )
         self._unposted, self._unsent = [], 0
         self._accuracy = {f"w{i}": random.uniform(0.6, 0.95) for i in range(WORKERS)}
-        self.rate, self.objects, self.most_objects = 0, 0, None
+        self.rate = self.quota = self.objects = 0
         #: While it is a list, answers gather there instead of being sent.
         self.withheld = None
         self.accepted, self.delivered, self.evidence = {}, set(), {}
@@ -54,7 +58,7 @@ class Market:
     async def run(self):
         """Trade until cancelled."""
         for worker in self._accuracy:
-            self.send(events.worker(worker))
+            self.send(events.worker(worker, capacity=self._random.choice([1, 10, 100, 300])))
         timeout = aiohttp.ClientTimeout(total=5)
         try:
             async with aiohttp.ClientSession(timeout=timeout) as http, asyncio.TaskGroup() as tasks:
@@ -93,8 +97,9 @@ class Market:
         while True:
             began = time.monotonic()
             await asyncio.sleep(_ROUND)
-            due += self.rate * (time.monotonic() - began)
-            while self.objects < min(int(due), self.most_objects or due):
+            rate = self.rate if self.objects < self.quota else min(self.rate, _TRICKLE)
+            due += rate * (time.monotonic() - began)
+            while self.objects < int(due):
                 self.send(events.created(f"o{self.objects}"))
                 self.objects += 1
                 if self._random.random() < 0.02:

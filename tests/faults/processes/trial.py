@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import json
+import pickle
 import time
 from collections import Counter
 from dataclasses import dataclass, field
@@ -40,7 +41,7 @@ class Trial:
         self._result = Result()
 
     async def run(self, proxy, rounds, objects, rate):
-        """Each round names faults that overlap. Objects come at `rate` a second throughout."""
+        """Each round names faults that overlap. It has its share of the objects, at `rate`."""
         given = self._given | {"kafka_bootstrap_servers": proxy.address}
         self._settings = load_settings(given)
         self._fleet = Fleet(given, self._random, self._logs)
@@ -64,18 +65,18 @@ class Trial:
         trading = tasks.create_task(market.run())
         faults = Faults(settings, proxy, fleet, market, self._random)
         await until(lambda: market.decided, "a first decision")
-        for kinds in rounds:
-            began = time.monotonic()
+        for number, kinds in enumerate(rounds, 1):
+            began, market.quota = time.monotonic(), objects * number / len(rounds)
             await self._round(faults, kinds)
             self._result.faults.update(kinds)
+            timed = f": {self._result.resumed[-1]:.1f} s" if kinds == TIMED_DEATH else ""
             print(
                 f"{self._result.faults.total():4} faults {len(market.decided):8,} decided "
-                f"{time.monotonic() - began:5.1f} s  {' '.join(kinds)}",
+                f"{time.monotonic() - began:5.1f} s  {' '.join(kinds)}{timed}",
                 flush=True,
             )
-        market.most_objects, market.rate = max(objects, market.objects), 5 * rate
-        while market.objects < market.most_objects:  # noqa: ASYNC110
-            await asyncio.sleep(0.1)
+        market.rate = objects / 30
+        await until(lambda: market.objects >= objects, "the last object is created")
         market.rate = 0
         await self._come_to_rest()
         trading.cancel()
@@ -131,7 +132,12 @@ class Trial:
         market, result = self._market, self._result
         known = {"accepted": market.accepted, "delivered": market.delivered}
         run = await collect_from(log_settings, evidence=market.evidence, **known)
-        result.counts = check(run) + self._fleet.counts + market.ways
+        try:
+            result.counts = check(run) + self._fleet.counts + market.ways
+        except AssertionError as error:
+            (self._logs / "run.pickle").write_bytes(pickle.dumps(run))
+            error.add_note(f"The run is saved in {self._logs}.")
+            raise
         decisions = (
             json.loads(value)
             for (topic, _), values in run.committed.items()
