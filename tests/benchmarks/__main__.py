@@ -1,0 +1,48 @@
+"""`make bench`: measures each figure beside its peer, and prints a table."""
+
+import argparse
+import os
+import platform
+
+from tests.benchmarks import commands, embedded, engine, kafka, latency, numerics
+from tests.benchmarks.measuring import HEADING, Bench
+
+BENCHMARKS = {
+    function.__name__: function
+    for function in (
+        kafka.throughput,
+        latency.latency,
+        kafka.restore,
+        embedded.over_http,
+        engine.replay,
+        engine.growth,
+        engine.swap,
+        engine.memory,
+        embedded.long_run,
+        numerics.em,
+        numerics.tables,
+        numerics.backtest,
+        commands.start_up,
+        commands.tenfold,
+    )
+}
+
+
+def main():
+    parser = argparse.ArgumentParser("make bench", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; default: all")
+    parser.add_argument("--scale", type=float, default=1, help="multiplies the large sizes")
+    parser.add_argument("--rounds", type=int, default=3, help="runs to take the median of")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(BENCHMARKS):
+        parser.error(f"there is no benchmark {', '.join(unknown)}")
+    print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores\n")
+    print(HEADING)
+    with Bench(arguments.scale, arguments.rounds) as bench:
+        for name in arguments.names or BENCHMARKS:
+            for figure in BENCHMARKS[name](bench):
+                print(figure.row(), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,112 @@
+"""Draining a backlog, and restoring state, on a real broker."""
+
+import asyncio
+import json
+import os
+import signal
+import subprocess
+import time
+from datetime import datetime
+from functools import partial
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+
+from adasprt.schemas.wire.events import ObjectCreated
+from tests.benchmarks import jobs, workloads
+from tests.benchmarks.measuring import Figure
+from tests.benchmarks.peers import PARTITIONS
+
+
+def throughput(bench):
+    """Each contender gets the same backlog on six partitions, and its start-up is not counted."""
+    events = workloads.conversation(bench.size(400_000))
+    writes, count = jobs.keyed(events), len(events)
+
+    def peer(*command):
+        job = jobs.new_job(bench, writes)["job"]
+        command = jobs.peer_command(*command, bench.broker.address, job, count)
+        done = subprocess.run(command, capture_output=True, text=True, timeout=900)
+        assert done.returncode == 0, done.stderr
+        return count / float(done.stdout.split()[-1])
+
+    one, bare, tuned, quix, two = bench.in_turns(
+        partial(_drain, bench, 1, writes),
+        partial(peer, "loops", "bare"),
+        partial(peer, "loops", "tuned"),
+        partial(peer, "quix"),
+        partial(_drain, bench, 2, writes),
+    )
+    what, unit = "One daemon draining a backlog on Kafka", "events a second"
+    yield Figure(what, unit, one, "the bare loop", bare, at_least=2)
+    yield Figure("The same", unit, one, "Quix Streams", quix, at_least=1.5)
+    yield Figure("The same", unit, one, "the tuned loop", tuned)
+    yield Figure("Two daemons", unit, two, "one", one)
+
+
+def _drain(bench, count, writes):
+    """The daemons share out the partitions, and are held still while the backlog is written."""
+    settings = jobs.new_job(bench) | {"kafka_session_timeout": 120}
+    with jobs.daemons(count, settings) as daemons:
+        jobs.wait_for(
+            daemons[0], lambda s: len({p["daemon"] for p in s["partitions"]} - {None}) == count
+        )
+        jobs.wait_for(daemons[0], lambda s: all(p["daemon"] for p in s["partitions"]))
+        _signal(daemons, signal.SIGSTOP)
+        jobs.append(settings, writes)
+        _signal(daemons, signal.SIGCONT)
+        began, events = time.monotonic(), sum(len(write.records) for write in writes)
+        status = jobs.wait_for(daemons[0], lambda s: s["events"] >= events and not s["lag"])
+        took = time.monotonic() - began
+    assert status["model"], "there was no refit"
+    return events / took
+
+
+def _signal(daemons, number):
+    for daemon in daemons:
+        os.kill(daemon.process.pid, number)
+
+
+def restore(bench):
+    """From the assignment of the partitions until all are at work, fencing included."""
+    objects, crowd = bench.size(1_000_000), workloads.Crowd(100)
+    events = crowd.roster()
+    for id in map(workloads.object_id, range(objects)):
+        # Half of them have started, and half wait their turn.
+        started = int(id[-2]) % 2
+        worker = crowd.random.choice(crowd.ids)
+        events.append(crowd.answer(id, worker) if started else ObjectCreated(object=id))
+    settings = jobs.new_job(bench, jobs.keyed(events)) | {"min_labels": 2}
+    with jobs.daemons(1, settings) as (daemon,):
+        jobs.wait_for(daemon, lambda status: status["open"] == objects and not status["lag"])
+        daemon.stop()
+    ours, peer = bench.in_turns(
+        partial(_take_over, settings, objects), lambda: asyncio.run(_read_state(settings))
+    )
+    what = f"Restoring {objects:,} objects from Kafka"
+    yield Figure(what, "s", ours, "reading them with aiokafka", peer, 2)
+
+
+def _take_over(settings, objects):
+    with jobs.daemons(1, settings) as (daemon,):
+        assert daemon.status()["open"] == objects
+        daemon.stop()
+        lines = map(json.loads, daemon.stderr.splitlines())
+        times = {line["event"]: datetime.fromisoformat(line["timestamp"]) for line in lines}
+    return (times["partition taken over"] - times["partitions assigned"]).total_seconds()
+
+
+async def _read_state(settings):
+    partitions = [TopicPartition(f"{settings['job']}.state", p) for p in range(PARTITIONS)]
+    state, began = {}, time.monotonic()
+    async with AIOKafkaConsumer(
+        bootstrap_servers=settings["kafka_bootstrap_servers"],
+        isolation_level="read_committed",
+        auto_offset_reset="earliest",
+    ) as consumer:
+        consumer.assign(partitions)
+        ends = await consumer.end_offsets(partitions)
+        while any([await consumer.position(at) < ends[at] for at in partitions]):
+            for records in (await consumer.getmany(timeout_ms=20)).values():
+                for record in records:
+                    state[record.key] = record.value
+        return time.monotonic() - began
