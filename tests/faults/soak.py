@@ -64,8 +64,10 @@ def main():
             f"\nAfter {len(resumed)} timed deaths, work resumed in "
             f"{statistics.median(resumed):.1f} s at the median and {max(resumed):.1f} s at most."
         )
-        if max(resumed) > RESUME_WITHIN:
-            raise SystemExit(f"That is longer than {RESUME_WITHIN} s.")
+    if result.errors_logged:
+        raise SystemExit("The daemons logged errors:\n" + "\n".join(result.errors_logged[:10]))
+    if max(resumed, default=0) > RESUME_WITHIN:
+        raise SystemExit(f"That is longer than {RESUME_WITHIN} s.")
 
 
 if __name__ == "__main__":

@@ -71,6 +71,7 @@ async def test_the_guarantees_hold_through_every_kind_of_fault(proxy, tmp_path):
     trial = Trial(0, 2, tmp_path, partitions=3, **quick)
     result = await trial.run(proxy, ROUNDS, objects=1000, rate=40)
     assert result.faults.keys() == {*KINDS, *TIMED_DEATH}
+    assert result.errors_logged == []
     assert result.counts["objects"] >= 1000
     for name in ("librdkafka, keyed", "librdkafka, no key", "HTTP", "forwarded", "writers fenced"):
         assert result.counts[name], name

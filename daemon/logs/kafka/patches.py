@@ -2,7 +2,8 @@
 
 1. With the broker down, a client's `stop` waits for ever on tasks that retry for ever, and one of
    them could still write later. So each client's tasks are tracked in a `Scope`, which ends them.
-2. A failed client leaves errors on futures that nobody awaits, which asyncio would print.
+2. A failed client leaves errors on futures that nobody awaits, and one that is ended as it starts
+   leaves a connection to the garbage collector. asyncio would print both as errors.
 3. Kafka's sequence numbers wrap from 2**31 - 1 to 0. aiokafka's turn negative.
 4. A transaction that begins just after the last one is told to wait, and aiokafka then sleeps for
    20 ms whatever `retry_backoff_ms` says, which is much of the time that a small commit takes.
@@ -18,6 +19,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+from aiokafka.conn import AIOKafkaConnection
 from aiokafka.producer import message_accumulator, sender, transaction_manager
 from aiokafka.record.default_records import _DefaultRecordBatchPy
 from aiokafka.util import commit_structure_validate
@@ -107,6 +109,12 @@ def _retrieve(future: asyncio.Future[Any]) -> None:
         future.exception()
 
 
+def _close_quietly(self: Any) -> None:
+    if self.connected() and not self._loop.is_closed():
+        self._on_close_cb = None
+        drop(self)
+
+
 def _increment_sequence_number(self: Any, partition: object, increment: int) -> None:
     self._sequence_numbers[partition] = (self._sequence_numbers[partition] + increment) % 2**31
 
@@ -129,4 +137,5 @@ for _name in (
 message_accumulator.create_future = transaction_manager.create_future = _create_future
 transaction_manager.TransactionManager.increment_sequence_number = _increment_sequence_number
 sender.BACKOFF_OVERRIDE = 0.002
+AIOKafkaConnection.__del__ = _close_quietly
 sender.EndTxnHandler.do = _end_transaction_once
