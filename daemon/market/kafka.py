@@ -28,7 +28,7 @@ _Answer = TypeVar("_Answer")
 _RECORDS_AT_A_TIME = 5000
 _PAUSE = 0.5
 #: Seconds within which every daemon that is at work has reported.
-_REPORTED_WITHIN = 3.0
+_REPORTED_WITHIN = 10.0
 
 
 class KafkaLink(Link):
