@@ -11,15 +11,18 @@ from urllib.request import Request, urlopen
 
 OBJECTS, WORKERS = [f"review-{n}" for n in range(200)], [f"worker-{n}" for n in range(15)]
 HEADERS = {"Authorization": f"Bearer {os.environ.get('ADASPRT_HTTP_TOKEN', '')}"}
+UNDECIDED = "SELECT object FROM objects WHERE label IS NULL"
 ACTIONS = {  # The request's id is the task's key, so a repeated request buys nothing.
     "label.requested": "INSERT OR IGNORE INTO tasks VALUES (:request, :object, :worker, 1)",
     "label.withdrawn": "UPDATE tasks SET open = 0 WHERE request = :request",
-    "object.decided": "REPLACE INTO decisions VALUES (:object, :label, :confidence)",
+    "object.decided": "REPLACE INTO objects VALUES (:object, :label, :confidence)",
 }
 url, db = sys.argv[1], sqlite3.connect(sys.argv[2])
+db.row_factory = sqlite3.Row
+db.execute("CREATE TABLE IF NOT EXISTS objects (object PRIMARY KEY, label, confidence)")
 db.execute("CREATE TABLE IF NOT EXISTS tasks (request PRIMARY KEY, object, worker, open)")
-db.execute("CREATE TABLE IF NOT EXISTS decisions (object PRIMARY KEY, label, confidence)")
 db.execute("CREATE TABLE IF NOT EXISTS cursors (feed PRIMARY KEY, cursor)")
+db.executemany("INSERT OR IGNORE INTO objects (object) VALUES (?)", zip(OBJECTS))
 
 
 def call(path, events=None):
@@ -29,22 +32,19 @@ def call(path, events=None):
             with urlopen(Request(url + path, body, HEADERS), timeout=30) as reply:
                 return json.load(reply)
         except (OSError, HTTPException) as error:
-            if getattr(error, "code", 503) not in (429, 502, 503, 504):
+            if getattr(error, "code", 503) not in (408, 429, 502, 503, 504):
                 sys.exit(error.read().decode())
             print(f"{url}: {error}; trying again", file=sys.stderr)
             time.sleep(1)
 
 
-def answer(request, object, worker):
-    """Your workers go here. These say whether the number is odd, and err one time in five."""
-    label = (int(object[-1]) + (random.Random(object + worker).random() < 0.2)) % 2
-    ids = {"request": request, "object": object, "worker": worker}
-    return {"type": "label.submitted", "label": label, **ids}
+def label(task):  # Your workers go here. These say if the number is odd, and err one time in five.
+    return (int(task["object"][-1]) + (random.Random(task["request"]).random() < 0.2)) % 2
 
 
 call("/v1/events", [{"type": "worker.updated", "worker": id} for id in WORKERS])
-call("/v1/events", [{"type": "object.created", "object": id} for id in OBJECTS])
-while db.execute("SELECT count(*) FROM decisions").fetchone()[0] < len(OBJECTS):
+call("/v1/events", [{"type": "object.created", "object": id} for (id,) in db.execute(UNDECIDED)])
+while db.execute(UNDECIDED).fetchone():
     for feed, wait in (("decisions", 0), ("requests", 1)):
         cursor = dict(db.execute("SELECT * FROM cursors")).get(feed, "")
         page = call(f"/v1/{feed}?after={cursor}&wait={wait}")
@@ -53,7 +53,7 @@ while db.execute("SELECT count(*) FROM decisions").fetchone()[0] < len(OBJECTS):
                 db.execute(ACTIONS[event["type"]], event)
             db.execute("REPLACE INTO cursors VALUES (?, ?)", (feed, page["cursor"]))
     tasks = db.execute("SELECT request, object, worker FROM tasks WHERE open").fetchall()
-    call("/v1/events", [answer(*task) for task in tasks])
+    call("/v1/events", [{"type": "label.submitted", "label": label(t), **t} for t in tasks])
     with db:  # A task is closed only once the daemon has its label.
-        db.execute("UPDATE tasks SET open = 0")
-print(f"{len(OBJECTS)} objects are decided; see the table `decisions` in {sys.argv[2]}")
+        db.executemany("UPDATE tasks SET open = 0 WHERE request = :request", map(dict, tasks))
+print(f"{len(OBJECTS)} objects are decided; see the table `objects` in {sys.argv[2]}")

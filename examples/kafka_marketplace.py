@@ -8,20 +8,23 @@ import sys
 from confluent_kafka import Consumer, Producer
 
 OBJECTS, WORKERS = [f"review-{n}" for n in range(200)], [f"worker-{n}" for n in range(15)]
+UNDECIDED = "SELECT object FROM objects WHERE label IS NULL"
 ACTIONS = {  # The request's id is the task's key, so a repeated request buys nothing.
     "label.requested": "INSERT OR IGNORE INTO tasks VALUES (:request, :object, :worker, 1)",
     "label.withdrawn": "UPDATE tasks SET open = 0 WHERE request = :request",
-    "object.decided": "REPLACE INTO decisions VALUES (:object, :label, :confidence)",
+    "object.decided": "REPLACE INTO objects VALUES (:object, :label, :confidence)",
 }
-job, db = sys.argv[2], sqlite3.connect(sys.argv[3])
+kafka, job, db = {"bootstrap.servers": sys.argv[1]}, sys.argv[2], sqlite3.connect(sys.argv[3])
+db.row_factory = sqlite3.Row
+db.execute("CREATE TABLE IF NOT EXISTS objects (object PRIMARY KEY, label, confidence)")
 db.execute("CREATE TABLE IF NOT EXISTS tasks (request PRIMARY KEY, object, worker, open)")
-db.execute("CREATE TABLE IF NOT EXISTS decisions (object PRIMARY KEY, label, confidence)")
-kafka = {"bootstrap.servers": sys.argv[1], "allow.auto.create.topics": False}
+db.executemany("INSERT OR IGNORE INTO objects (object) VALUES (?)", zip(OBJECTS))
+kafka["allow.auto.create.topics"] = False  # The daemon creates them, with the right settings.
 producer = Producer(kafka | {"enable.idempotence": True, "partitioner": "murmur2_random"})
 kafka["isolation.level"] = "read_committed"  # Or you pay for requests that were rolled back.
 kafka |= {"group.id": f"{job}-market", "auto.offset.reset": "earliest", "enable.auto.commit": False}
 consumer = Consumer(kafka)
-consumer.subscribe([f"{job}.requests", f"{job}.decisions"])
+consumer.subscribe([f"{job}.requests", f"{job}.decisions", f"{job}.dead-letters"])
 
 
 def send(events):
@@ -33,24 +36,24 @@ def send(events):
         sys.exit(f"cannot write to {job}.events: {next(filter(None, errors), 'timed out')}")
 
 
-def answer(request, object, worker):
-    """Your workers go here. These say whether the number is odd, and err one time in five."""
-    label = (int(object[-1]) + (random.Random(object + worker).random() < 0.2)) % 2
-    ids = {"request": request, "object": object, "worker": worker}
-    return {"type": "label.submitted", "label": label, **ids}
+def label(task):  # Your workers go here. These say if the number is odd, and err one time in five.
+    return (int(task["object"][-1]) + (random.Random(task["request"]).random() < 0.2)) % 2
 
 
 send({"type": "worker.updated", "worker": id} for id in WORKERS)
-send({"type": "object.created", "object": id} for id in OBJECTS)
-while db.execute("SELECT count(*) FROM decisions").fetchone()[0] < len(OBJECTS):
-    if records := [record for record in consumer.consume(1000, 0.1) if not record.error()]:
-        with db:
-            for event in (json.loads(record.value()) for record in records):
-                db.execute(ACTIONS[event["type"]], event)
-        consumer.commit()  # After acting: a crash repeats events, and loses none.
+send({"type": "object.created", "object": id} for (id,) in db.execute(UNDECIDED))
+while db.execute(UNDECIDED).fetchone():
+    for record in (records := consumer.consume(1000, 0.1)):
+        if record.error() or record.topic().endswith(".dead-letters"):
+            print(record.error() or record.value().decode(), file=sys.stderr)
+        else:
+            db.execute(ACTIONS[(event := json.loads(record.value()))["type"]], event)
+    if records:  # The offsets go second: a crash between the two repeats events, and loses none.
+        db.commit()
+        consumer.commit()
     tasks = db.execute("SELECT request, object, worker FROM tasks WHERE open").fetchall()
-    send(answer(*task) for task in tasks)
+    send({"type": "label.submitted", "label": label(task), **task} for task in tasks)
     with db:  # A task is closed only once the brokers have its label.
-        db.execute("UPDATE tasks SET open = 0")
+        db.executemany("UPDATE tasks SET open = 0 WHERE request = :request", map(dict, tasks))
 consumer.close()
-print(f"{len(OBJECTS)} objects are decided; see the table `decisions` in {sys.argv[3]}")
+print(f"{len(OBJECTS)} objects are decided; see the table `objects` in {sys.argv[3]}")
