@@ -24,9 +24,10 @@ _Key = TypeVar("_Key")
 
 #: The list of workers is reused for this many times as long as it took to gather.
 _REUSE = 20
+#: The reasons to wait that do not pass by themselves.
 _STUCK = {
-    "no_active_worker": "no active worker may label them. Announce workers with worker.updated.",
-    "too_few_workers": "every active worker has been asked, and they have fewer than min_labels.",
+    "no_active_worker": "there is no active worker to ask. Announce workers with worker.updated.",
+    "too_few_workers": "every active worker has been asked, without reaching min_labels.",
     "resting": "the workers left to ask are resting, after letting requests expire.",
 }
 
@@ -77,9 +78,9 @@ class Overview:
                 f"No daemon is at work on partition {', '.join(orphans)}, so the totals may be old."
             )
         problems += [
-            f"{waiting[reason]:,} objects wait: {why}"
+            f"{count:,} {'object waits' if count == 1 else 'objects wait'}: {why}"
             for reason, why in _STUCK.items()
-            if reason in waiting
+            if (count := waiting.get(reason))
         ]
         return Status(
             job=settings.job,

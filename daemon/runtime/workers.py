@@ -64,8 +64,7 @@ def views(rows: dict[str, Row], scorer: Scorer, capacity: int) -> list[WorkerVie
                 resting=row.resting,
                 specificity=rate.specificity,
                 sensitivity=rate.sensitivity,
-                measured=bool(rate.labels)
-                or not rate.specificity == rate.sensitivity == UNMEASURED,
+                measured=_measured(rate),
                 labels=row.labels,
                 open_requests=row.open_requests,
                 capacity=capacity if row.capacity is None else row.capacity,
@@ -73,6 +72,12 @@ def views(rows: dict[str, Row], scorer: Scorer, capacity: int) -> list[WorkerVie
             )
         )
     return found
+
+
+def _measured(rate: WorkerRates) -> bool:
+    """A model also lists workers whose labels have met no other, at a newcomer's rates."""
+    moved = abs(rate.specificity - UNMEASURED) + abs(rate.sensitivity - UNMEASURED)
+    return rate.checked > 0 or moved > 1e-6
 
 
 def _add(rows: dict[str, Row], id: str, row: Row) -> None:

@@ -18,6 +18,7 @@ function showJob() {
   board.classList.remove("stale");
   board.classList.toggle("no-objects", !job.objects);
   board.classList.toggle("no-workers", !job.active_workers && !job.labels && !workerTotal);
+  board.classList.toggle("open-routing", job.routing === "open");
   showFirstSteps();
   showPulse(paused ? "soft" : "good", paused ? "Paused" : "Live");
   showNotices();

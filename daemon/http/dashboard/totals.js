@@ -2,7 +2,7 @@
 
 const REASONS = { boundary: "boundary", max_labels: "label cap", exhausted: "nobody left", verified: "true label" };
 const WAITS = {
-  busy: "for a free worker",
+  busy: "for a good worker",
   learning: "while the model is young",
   reading_roster: "while the roster is read",
   resting: "for resting workers",
@@ -41,10 +41,9 @@ function showSpend() {
   const others = job.labels - spent;
   const notes = [
     earned && `${count(spent / earned, 2)} labels a decided object.`,
-    verified && `No credit is taken for ${counted(verified, "object")} settled by a true label.`,
-    others && job.open && `${count(others)} more went to open or cancelled objects, or came late.`,
-    others && !job.open && `${count(others)} more went to cancelled objects or came late.`,
+    others && `${counted(others, "label")} went to ${job.open ? "undecided" : "cancelled"} objects or came late.`,
     others && !job.open && earned && `With those: ${worded(saving(job.labels)).toLowerCase()}.`,
+    verified && `No credit is taken for ${counted(verified, "object")} settled by a true label.`,
     share < 0 && "A job's first objects get extra labels, to measure the workers. A higher cost buys fewer.",
   ];
   show("spend-note", notes.filter(Boolean).join(" "));
@@ -81,7 +80,7 @@ function showFigures() {
   const fitted = job.model_age === null ? "" : `, ${duration(job.model_age)} ago`;
   show(
     "figures",
-    figure("Labels bought", count(job.labels), `${count(job.spend, 2)} at workers' prices`),
+    figure("Labels bought", count(job.labels), `their prices sum to ${count(job.spend, 2)}`),
     figure("Open requests", count(job.open_requests), `${count(job.expired)} expired, ${count(job.declined)} declined`),
     job.routing === "open"
       ? figure("Workers", "Anyone", "open routing")
@@ -113,7 +112,7 @@ function showTotals() {
   const cap = job.max_labels ? `at most ${counted(job.max_labels, "label")}` : "no label cap";
   const log = job.log === "kafka" ? "Kafka" : "embedded log";
   const [first, second] = job.classes.map((name) => named(name, "clip"));
-  show("setup", first, " or ", second, ` · cost ${Number(job.cost.toPrecision(5))} · ${cap} · ${log}`);
+  show("setup", "classes ", first, " and ", second, ` · cost ${Number(job.cost.toPrecision(5))} · ${cap} · ${log}`);
   showSpend();
   showProgress();
   showFigures();

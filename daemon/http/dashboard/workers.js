@@ -20,7 +20,7 @@ function workerRow(worker) {
     rate("roomy", worker.specificity),
     rate("roomy", worker.sensitivity),
     cell("number", count(worker.labels)),
-    cell("number", assigned ? `${count(worker.open_requests)} / ${count(worker.capacity)}` : "–"),
+    cell("number assigned", `${count(worker.open_requests)} / ${count(worker.capacity)}`),
     cell("number roomy", String(Number(worker.price.toPrecision(6)))),
   );
 }

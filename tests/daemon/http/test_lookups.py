@@ -52,6 +52,14 @@ def test_a_worker_joins_the_roster_and_the_model(daemon):
     assert (joanna["announced"], joanna["measured"], joanna["capacity"]) == (True, False, 10)
 
 
+def test_a_label_that_meets_no_other_measures_nobody(tmp_path):
+    with DaemonProcess(data_dir=tmp_path) as daemon:
+        daemon.post([events.label("a", "ann", 1)])
+        eventually(lambda: daemon.status()["model"])
+        (ann,) = daemon.get("/v1/workers")["workers"]
+        assert (ann["labels"], ann["measured"]) == (1, False)
+
+
 @pytest.mark.parametrize(
     ("call", "field"),
     [
