@@ -1,6 +1,7 @@
 """Every setting. A flag beats the environment, which beats a TOML file."""
 
 import difflib
+import os
 import re
 import tomllib
 from collections.abc import Mapping
@@ -108,7 +109,7 @@ class Settings(BaseSettings):
     http_token: SecretStr | None = _setting(None, "Bearer token for all routes but the probes.")
 
     fixed_overlap: float = _setting(
-        5.0, "Labels an object that you would buy otherwise; savings are shown against it.", gt=0
+        5.0, "Labels an object that you would buy otherwise, to show savings.", gt=0, le=10_000
     )
     log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(_lower)] = (
         _setting("info", "debug, info, warning or error.")
@@ -127,6 +128,7 @@ def load_settings(
     flags: Mapping[str, object] | None = None, config: Path | None = None
 ) -> Settings:
     """Merge and check the three sources. `model_fields_set` tells which settings were given."""
+    _refuse_misspelled_variables()
     values = _read_config(config) if config else {}
     values |= EnvSettingsSource(Settings)()
     values |= {name: value for name, value in (flags or {}).items() if value is not None}
@@ -144,6 +146,15 @@ def load_settings(
         )
     _ = settings.rules  # Building them checks them.
     return settings
+
+
+def _refuse_misspelled_variables() -> None:
+    """Only near misses: Kubernetes sets ADASPRT_PORT and the like for a Service of that name."""
+    for variable in sorted(os.environ):
+        name = variable.lower().removeprefix("adasprt_")
+        if variable.upper().startswith("ADASPRT_") and name not in Settings.model_fields:
+            for close in difflib.get_close_matches(name, Settings.model_fields, n=1, cutoff=0.85):
+                raise InputError(f"{variable} is no setting; did you mean ADASPRT_{close.upper()}?")
 
 
 def _read_config(path: Path) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""What docs/operating.md says of backups, and of changing settings between runs."""
+"""What the docs say of backups, and of changing settings between runs."""
 
 import re
 import subprocess
@@ -27,7 +27,7 @@ def test_the_documented_backup_of_a_running_daemon_restores(tmp_path):
 
 
 def test_open_objects_take_new_settings_and_decided_ones_stay(tmp_path):
-    with DaemonProcess(data_dir=tmp_path, routing="open", min_labels=4) as daemon:
+    with DaemonProcess(data_dir=tmp_path, routing="open", min_labels=5) as daemon:
         daemon.post([events.label("open", worker, 1) for worker in "ab"])
         daemon.post([events.label("decided", worker, 0) for worker in "abcdefghij"])
         (before,) = eventually(lambda: daemon.read_all("decisions"))
@@ -38,8 +38,13 @@ def test_open_objects_take_new_settings_and_decided_ones_stay(tmp_path):
             refused = adasprt("run", *flags(**daemon.settings, **{name: value}), code=2)
             assert f"adasprt: {name}: " in refused.stderr
 
-        daemon.settings |= {"min_labels": 1, "max_labels": 2}
+        daemon.settings |= {"min_labels": 1, "max_labels": 4, "routing": "assign"}
         daemon.start()
+        # The request that is out is paid for, so its answer is awaited.
+        assert daemon.get("/v1/objects/open")["request"]["worker"] is None
+        daemon.post([events.worker("d"), events.label("open", "c", 0)])
+        eventually(lambda: daemon.read_all("requests")[-1]["worker"] == "d")
+        daemon.post([events.label("open", "d", 1)])
         eventually(lambda: len(daemon.read_all("decisions")) == 2)
         first, second = daemon.read_all("decisions")
         assert first == before
