@@ -56,7 +56,7 @@ def openapi() -> Document:
             "/v1/objects": _object("findObject", "query"),
             "/v1/workers": _workers(),
             "/v1/status": _get("getStatus", "Totals, the model and lag", _json("Status")),
-            "/healthz": _probe("getHealth", "The process answers", "ok"),
+            "/healthz": _probe("getHealth", "The daemon is not stuck", "ok"),
             "/readyz": _probe("getReadiness", "Its partitions are at work", "ready"),
             "/metrics": _get("getMetrics", "Prometheus metrics", {"text/plain": _TEXT}),
             "/": _dashboard(),

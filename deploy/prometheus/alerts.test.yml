@@ -161,6 +161,7 @@ tests:
       - {series: 'adasprt_fixed_overlap{job="a"}', values: 5x90}
       - {series: 'adasprt_decisions_total{job="a", reason="boundary"}', values: 0+60x90}
       - {series: 'adasprt_decisions_total{job="a", reason="max_labels"}', values: 0+40x90}
+      - {series: 'adasprt_decisions_total{job="a", reason="verified"}', values: 0+500x90}
       - {series: 'adasprt_decided_labels_total{job="a"}', values: 0+650x90}
       - {series: 'adasprt_fixed_overlap{job="well"}', values: 5x90}
       - {series: 'adasprt_decisions_total{job="well", reason="boundary"}', values: 0+100x90}

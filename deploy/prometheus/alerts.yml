@@ -92,9 +92,9 @@ groups:
         # Warm-up buys many labels for a few objects, so a job is judged only on 1,000 decisions.
         expr: |
           sum by (job) (increase(adasprt_decided_labels_total[6h]))
-            / sum by (job) (increase(adasprt_decisions_total[6h]))
+            / sum by (job) (increase(adasprt_decisions_total{reason!="verified"}[6h]))
             > max by (job) (adasprt_fixed_overlap)
-          and sum by (job) (increase(adasprt_decisions_total[6h])) >= 1000
+          and sum by (job) (increase(adasprt_decisions_total{reason!="verified"}[6h])) >= 1000
         for: 30m
         labels: {severity: warning}
         annotations:

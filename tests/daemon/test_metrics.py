@@ -7,6 +7,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tests.deploy.files import check
 from tests.support import events, needs
+from tests.support.answering import answer_all
 from tests.support.daemon import DaemonProcess, eventually
 
 OBJECTS = [f"object-{number}" for number in range(40)]
@@ -32,18 +33,7 @@ def worked(tmp_path_factory):
     with DaemonProcess(data_dir=tmp_path_factory.mktemp("data"), **settings) as daemon:
         daemon.post([events.worker(id, price=price) for id, price in PRICES.items()])
         daemon.post([events.created(id) for id in OBJECTS])
-        cursor = ""
-
-        def answer_all():
-            nonlocal cursor
-            page = daemon.get("/v1/requests", after=cursor)
-            cursor = page["cursor"]
-            if asked := events.of_type(page["events"], "label.requested"):
-                daemon.post([events.answer(request) for request in asked])
-            status = daemon.status()
-            return status["decided"] == len(OBJECTS) and status["model"] and not status["lag"]
-
-        eventually(answer_all, 120)
+        answer_all(daemon)
         yield daemon
 
 
@@ -100,7 +90,9 @@ def test_trouble_shows_and_counts_outlast_a_restart(tmp_path):
 
     with DaemonProcess(data_dir=tmp_path, max_open_objects=2) as daemon:
         assert not re.search(r"^adasprt_model_age_seconds", daemon.get("/metrics"), re.M)
-        daemon.post([events.created(id) for id in ("a", "a", "b")])
+        daemon.post([events.created("a"), events.created("a")])
+        shows(open_objects=1, lag_events=0)
+        daemon.post([events.created("b")])
         shows(open_objects=2, repeats_total=1, model_version=0)
         assert total(daemon, "waiting_objects", reason="no_active_worker") == 2
         daemon.post([events.label("one too many", "ann", 1)])

@@ -31,6 +31,10 @@ class Image:
     def __init__(self, folder):
         folder.chmod(0o755)
         self._folder, self.root = folder, folder / "root"
+        # Compiling every module would double the build's time, so those in use are compiled here.
+        self._compiled = folder / "compiled"
+        self._compiled.mkdir()
+        self._compiled.chmod(0o777)
         self._make_base()
         self._make_context()
         self._stage = None
@@ -44,7 +48,7 @@ class Image:
         """Start a process as a container would, with nothing of this process's environment."""
         if IS_ROOT:
             options |= {"user": self.user[0], "group": self.user[1], "extra_groups": []}
-        environment = self.environment | environment
+        environment = self.environment | {"PYTHONPYCACHEPREFIX": str(self._compiled)} | environment
         return subprocess.Popen(command, cwd=self.workdir, env=environment, text=True, **options)
 
     def _make_base(self):
@@ -99,7 +103,7 @@ class Image:
 
     def _run(self, rest):
         # pip needs this machine's settings to reach an index.
-        environment = os.environ | self.environment
+        environment = os.environ | self.environment | {"PIP_COMPILE": "no"}
         subprocess.run(
             self._inside(rest), shell=True, cwd=self.workdir, env=environment, check=True
         )

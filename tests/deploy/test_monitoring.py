@@ -56,6 +56,8 @@ def test_every_metric_and_reason_that_is_named_exists(tmp_path):
     named = set(re.findall(r"\badasprt_\w+", text))
     assert "adasprt_lag_events" in named
     assert named <= set(re.findall(r"\badasprt_\w+", served))
-    reasons = {r for found in re.findall(r'reason=~?"([\w|]+)"', text) for r in found.split("|")}
+    reasons = {
+        r for found in re.findall(r'reason(?:=~?|!=)"([\w|]+)"', text) for r in found.split("|")
+    }
     assert "no_active_worker" in reasons
     assert reasons <= set(re.findall(r'reason="(\w+)"', served))
