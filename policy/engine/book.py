@@ -28,6 +28,11 @@ from adasprt.schemas.wire.times import format_seconds
 _decode_closed = msgspec.msgpack.Decoder(ClosedObject).decode
 
 
+def _encode_closed(closed: ClosedObject) -> bytes:
+    """A copy, since the encoder leaves unused room behind its bytes."""
+    return bytes(memoryview(encode(closed)))
+
+
 class Book:
     """All that an engine knows. `Engine` says what happens when; this class does it."""
 
@@ -153,7 +158,7 @@ class Book:
 
     def rewrite(self, id: str, closed: ClosedObject) -> None:
         """Store a change to a remembered object."""
-        self.memory.records[id] = self.changed[id] = encode(closed)
+        self.memory.records[id] = self.changed[id] = _encode_closed(closed)
 
     def _close(
         self,
@@ -175,7 +180,7 @@ class Book:
             truth,
         )
         del self.open[object.id]
-        record = self.changed[object.id] = encode(closed)
+        record = self.changed[object.id] = _encode_closed(closed)
         self.memory.add(object.id, record, self.second)
         outcomes = self.totals.outcomes
         outcomes[outcome] = outcomes.get(outcome, 0) + 1

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import Any
 
 from adasprt.policy.engine.book import Book
-from adasprt.policy.engine.chooser import Step
 from adasprt.policy.engine.size import require_room
 from adasprt.policy.engine.waiting import Wait
 from adasprt.policy.learning.scorer import Scorer
@@ -181,12 +180,10 @@ class Engine:
             if object.asked is not None and object.asked not in object.workers:
                 book.withdraw(object, "not_eligible")
         book.changed[id] = object
-        if not new:
-            book.waiting.leave(object)
-        elif not book.waiting.is_next(object):
+        if new and not book.waiting.is_next(object):
             book.waiting.hold(object)
-            return
-        self._advance(object)
+        else:
+            self._advance(object)
 
     def _label_submitted(self, event: LabelSubmitted) -> None:
         book, id, worker = self.book, str(event.object), str(event.worker)
@@ -284,44 +281,37 @@ class Engine:
     def _heard_from(self, object: OpenObject, worker: str, request: str | int | None) -> None:
         """Go on after a label or a decline, which may answer the open request."""
         book = self.book
-        if not object.request:
-            self._reconsider(object)
-            return
         if object.asked == worker:
             book.close_request(object)
             book.roster.answered_in_time(worker)
-        elif object.asked is None and request in (None, f"{book.request_prefix}{object.request}"):
+        elif (
+            object.request
+            and object.asked is None
+            and request in (None, f"{book.request_prefix}{object.request}")
+        ):
             book.close_request(object)
         self._advance(object)
 
-    def _reconsider(self, object: OpenObject) -> None:
-        """Take the next step of an object that may be in the waiting room."""
+    def _advance(self, object: OpenObject) -> None:
+        """Take an object's next step."""
         book = self.book
-        step = None
-        if object.purpose or not book.chooser.can_ask(object):
-            step = book.chooser.choose(object)
-            if isinstance(step, Wait) and book.waiting.stays(object, step):
-                return
-        book.waiting.leave(object)
-        self._advance(object, step)
-
-    def _advance(self, object: OpenObject, step: Step = None) -> None:
-        """Take the next step of an object that is not in the waiting room, if not yet chosen."""
-        book = self.book
-        if not (step or object.purpose) and book.chooser.can_ask(object):
+        if not object.purpose and book.chooser.can_ask(object):
+            book.waiting.leave(object)
             if not (object.labels or book.has_room()):
                 book.waiting.hold(object)
                 return
             object.purpose = book.exploration.purpose(object)
             book.changed[object.id] = object
-        step = step or book.chooser.choose(object)
+        step = book.chooser.choose(object)
         if isinstance(step, str):
+            book.waiting.leave(object)
             book.decide(object, step)
         elif object.request:
             pass
         elif isinstance(step, Wait):
             book.waiting.park(object, step)
         else:
+            book.waiting.leave(object)
             book.request(object, step)
 
     def _hand_out(self, most: int) -> None:
@@ -332,7 +322,6 @@ class Engine:
             object = waiting.next_held()
             if object is None or not self.book.has_room():
                 return
-            waiting.leave(object)
             self._advance(object)
             most -= 1
 
@@ -357,7 +346,6 @@ class Engine:
     def _review(self, most: int) -> None:
         waiting = self.book.waiting
         while most and (object := waiting.next_to_review()) is not None:
-            waiting.leave(object)
             self._advance(object)
             most -= 1
 

@@ -1,11 +1,13 @@
 """An engine's state as keyed records, and back."""
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
 from operator import attrgetter
 
 import msgspec
 
+from adasprt.policy.engine.book import Book
 from adasprt.policy.engine.engine import Engine
 from adasprt.schemas.stored import state
 from adasprt.schemas.stored.state import ClosedAt, Ledger, OpenObject, WorkerRecord, encode
@@ -52,7 +54,30 @@ def restore(engine: Engine, records: Mapping[bytes, bytes]) -> Iterator[None]:
     book = engine.book
     objects: list[OpenObject] = []
     workers: list[WorkerRecord] = []
-    for count, (key, value) in enumerate(records.items(), 1):
+    items = iter(records.items())
+    for _ in range(0, len(records), _PORTION):
+        _decode(book, islice(items, _PORTION), objects, workers)
+        yield
+    book.memory.sort()
+    for record in sorted(workers, key=attrgetter("id")):
+        book.roster.restore(record)
+    objects.sort(key=attrgetter("sequence"))
+    unstarted: list[OpenObject] = []
+    for start in range(0, len(objects), _PORTION):
+        unstarted += _reopen(book, objects[start : start + _PORTION])
+        yield
+    for object in unstarted:
+        book.waiting.park_unweighed(object)
+
+
+def _decode(
+    book: Book,
+    records: Iterable[tuple[bytes, bytes]],
+    objects: list[OpenObject],
+    workers: list[WorkerRecord],
+) -> None:
+    """Open objects and workers are collected, since their order matters. The rest is taken in."""
+    for key, value in records:
         if key[:1] == state.OBJECT_KEY:
             try:
                 object = _decode_object(value)
@@ -67,14 +92,14 @@ def restore(engine: Engine, records: Mapping[bytes, bytes]) -> Iterator[None]:
         elif key == state.LEDGER_KEY:
             ledger = state.decode(value, Ledger)
             book.totals, book.exploration.warmed_up = ledger.totals, ledger.warmed_up
-        if not count % _PORTION:
-            yield
-    book.memory.sort()
-    for record in sorted(workers, key=attrgetter("id")):
-        book.roster.restore(record)
-    objects.sort(key=attrgetter("sequence"))
+
+
+def _reopen(book: Book, objects: list[OpenObject]) -> list[OpenObject]:
+    """Put objects where they stood. Returns those that were weighed but never asked about."""
+    started: list[OpenObject] = []
     unstarted: list[OpenObject] = []
-    for count, object in enumerate(objects, 1):
+    new: list[OpenObject] = []
+    for object in objects:
         book.open[object.id] = object
         if object.workers is not None:
             object.workers = tuple(map(sys.intern, object.workers))
@@ -83,12 +108,8 @@ def restore(engine: Engine, records: Mapping[bytes, bytes]) -> Iterator[None]:
             if object.asked is not None:
                 book.roster.restore_request(object.asked, object)
         elif object.labels or (object.purpose and object.passed):
-            book.waiting.park_unweighed(object)
-        elif object.purpose:
-            unstarted.append(object)
+            started.append(object)
         else:
-            book.waiting.hold(object)
-        if not count % _PORTION:
-            yield
-    for object in unstarted:
-        book.waiting.park_unweighed(object)
+            (unstarted if object.purpose else new).append(object)
+    book.waiting.restore(started, new)
+    return unstarted

@@ -1,7 +1,7 @@
 """Open objects without a request, and whose turn it is when a worker becomes free."""
 
 import heapq
-from collections import OrderedDict
+from collections import OrderedDict, defaultdict
 from collections.abc import Sequence
 from typing import Literal, get_args
 
@@ -37,7 +37,7 @@ class _Ticket(Struct, order=True, gc=False):
     rank: int
     serial: int
     object: OpenObject | None
-    wait: Wait = _IN_NO_LINE
+    reason: WaitReason = "busy"
     shared: "_SharedLine | None" = None
     #: Whether this is the unstarted object that stands in for all that are held behind it.
     front: bool = False
@@ -55,9 +55,14 @@ class _Line:
     def push(self, ticket: _Ticket) -> None:
         heapq.heappush(self.heap, ticket)
         if len(self.heap) > self._limit:
-            self.heap = [ticket for ticket in self.heap if ticket.object is not None]
-            heapq.heapify(self.heap)
-            self._limit = 2 * len(self.heap) + 16
+            self.clear_out()
+
+    def clear_out(self) -> None:
+        live = [ticket for ticket in self.heap if ticket.object is not None]
+        if len(live) < len(self.heap):
+            heapq.heapify(live)
+            self.heap = live
+        self._limit = 2 * len(live) + 16
 
     def first(self) -> _Ticket | None:
         heap = self.heap
@@ -95,7 +100,7 @@ class WaitingRoom:
         self.reasons: dict[WaitReason, int] = dict.fromkeys(get_args(WaitReason), 0)
         #: How many parked objects are still to be weighed again.
         self.to_review = 0
-        self._personal: dict[str, _Line] = {}
+        self._personal: defaultdict[str, _Line] = defaultdict(_Line)
         self._shared: dict[_LineKey, _SharedLine] = {}
         self._held_for_anyone = _Line()
         self._held_with_list = _Line()
@@ -114,7 +119,7 @@ class WaitingRoom:
         """Keep a new object back until `next_held` picks it."""
         self._serial += 1
         ticket = self.held[object.sequence] = _Ticket(object.sequence, self._serial, object)
-        (self._held_for_anyone if object.workers is None else self._held_with_list).push(ticket)
+        self._line_to_hold(object).push(ticket)
 
     def next_held(self) -> OpenObject | None:
         """The oldest held object that can be weighed now. It stays held until it leaves."""
@@ -124,11 +129,23 @@ class WaitingRoom:
         return None if ticket is None else ticket.object
 
     def park(self, object: OpenObject, wait: Wait) -> None:
-        """Put an object in line for the workers that it would take."""
+        """Put an object in line for the workers that it would take, wherever it stood before."""
+        sequence, reason = object.sequence, wait.reason
         self._serial += 1
-        ticket = _Ticket(object.sequence, self._serial, object, wait)
-        self.parked[object.sequence] = ticket
-        self.reasons[wait.reason] += 1
+        before = self.parked.get(sequence)
+        if before is None:
+            self._release(sequence)
+        else:
+            self.parked.move_to_end(sequence)
+            line = before.shared
+            if line and line.kinds is wait.kinds and wait.workers is None and not before.front:
+                self.reasons[before.reason] -= 1
+                self.reasons[reason] += 1
+                before.reason, before.serial = reason, self._serial
+                return
+            self._void(before)
+        ticket = self.parked[sequence] = _Ticket(sequence, self._serial, object, reason)
+        self.reasons[reason] += 1
         if not (object.labels or object.passed):
             ticket.rank += _UNSTARTED
             if object.workers is None:
@@ -138,35 +155,31 @@ class WaitingRoom:
             self._join(ticket, (wait.kinds, _NOBODY))
             return
         for worker in wait.workers:
-            line = self._personal.get(worker)
-            if line is None:
-                line = self._personal[worker] = _Line()
-            line.push(ticket)
-
-    def stays(self, object: OpenObject, step: Wait) -> bool:
-        """Whether a started object is already parked for just this step, and keeps its place."""
-        ticket = self.parked.get(object.sequence)
-        return ticket is not None and ticket.wait is step and not ticket.front
+            self._personal[worker].push(ticket)
 
     def park_unweighed(self, object: OpenObject) -> None:
         """Park an object in no line, and start a review, which will find its place."""
         self.park(object, _IN_NO_LINE)
         self.review_all()
 
+    def restore(self, started: Sequence[OpenObject], new: Sequence[OpenObject]) -> None:
+        """`park_unweighed` and `hold` in bulk, for objects that are younger than all here."""
+        self.parked.update((o.sequence, _Ticket(o.sequence, 0, o)) for o in started)
+        self.reasons["busy"] += len(started)
+        self.review_all()
+        for object in new:
+            ticket = self.held[object.sequence] = _Ticket(object.sequence, 0, object)
+            # A sorted list is a heap.
+            self._line_to_hold(object).heap.append(ticket)
+
     def leave(self, object: OpenObject) -> bool:
         """Take an object out, if it is here. True if a free worker is all that it lacked."""
         ticket = self.parked.pop(object.sequence, None)
         if ticket is None:
-            if held := self.held.pop(object.sequence, None):
-                held.object = None
+            self._release(object.sequence)
             return False
-        ticket.object = None
-        reason = ticket.wait.reason
-        self.reasons[reason] -= 1
-        self._in_front -= ticket.front
-        if ticket.shared is not None:
-            self._quit(ticket.shared)
-        return reason == "busy" and ticket.serial > self._outdated
+        self._void(ticket)
+        return ticket.reason == "busy" and ticket.serial > self._outdated
 
     def next_for(self, worker: Worker) -> OpenObject | None:
         """The parked object with the first claim on a free worker. It stays until it leaves."""
@@ -210,17 +223,36 @@ class WaitingRoom:
     def reason_of(self, object: OpenObject) -> WaitReason | None:
         """Why the object is parked, if it is."""
         ticket = self.parked.get(object.sequence)
-        return None if ticket is None else ticket.wait.reason
+        return None if ticket is None else ticket.reason
+
+    def _line_to_hold(self, object: OpenObject) -> _Line:
+        return self._held_for_anyone if object.workers is None else self._held_with_list
+
+    def _release(self, sequence: int) -> None:
+        if held := self.held.pop(sequence, None):
+            held.object = None
+
+    def _void(self, ticket: _Ticket) -> None:
+        ticket.object = None
+        self.reasons[ticket.reason] -= 1
+        self._in_front -= ticket.front
+        if ticket.shared is not None:
+            self._quit(ticket.shared)
 
     def _join(self, ticket: _Ticket, key: _LineKey) -> None:
         line = self._shared.get(key)
         if line is None:
             line = self._shared[key] = _SharedLine(key)
         line.live += 1
-        line.push(ticket)
+        heapq.heappush(line.heap, ticket)
         ticket.shared = line
 
     def _quit(self, line: _SharedLine) -> None:
+        """Void tickets go one by one where they can, since clearing a long line is a pause."""
         line.live -= 1
         if not line.live:
             del self._shared[line.key]
+        elif line.heap[0].object is None:
+            heapq.heappop(line.heap)
+        elif len(line.heap) > 2 * line.live + 16:
+            line.clear_out()
