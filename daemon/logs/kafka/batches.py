@@ -16,6 +16,8 @@ from adasprt.daemon.logs.kafka import patches
 from adasprt.daemon.logs.port import Record
 
 _BATCH_HEADER = struct.Struct(">qi")
+#: Compressed batches are unpacked until they hold this much. The rest is fetched again.
+_UNPACKED_BYTES = 16 * 1024 * 1024
 
 
 def committed_records(
@@ -30,7 +32,8 @@ def committed_records(
     aborting = set()
     records: list[Record] = []
     batches = MemoryRecords(data)
-    while batches.has_next():
+    unpacked = 0
+    while batches.has_next() and unpacked < _UNPACKED_BYTES:
         batch = batches.next_batch()
         if not batch.validate_crc():
             raise CorruptRecordException(f"the batch at offset {offset} fails its checksum")
@@ -47,6 +50,8 @@ def committed_records(
             if found and found[0].offset < offset:
                 found = [record for record in found if record.offset >= offset]
             records += found
+            if batch.compression_type:
+                unpacked += sum(len(record.value or b"") for record in found)
         offset = max(offset, batch.next_offset)
     return records, offset
 
