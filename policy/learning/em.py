@@ -17,9 +17,11 @@ RIGHT, WRONG = 3.0, 1.0
 UNKNOWN = -1
 #: The guard: an object with a quorum of n labels takes the share _VOICES / n of its soft truth,
 #: or _MOST_SHARE if that is less, from a vote among workers whose accuracy is _EQUALS.
-_QUORUM, _VOICES, _MOST_SHARE, _EQUALS = 3, 1.5, 0.3, 0.85
+_QUORUM, _VOICES, _MOST_SHARE, _EQUALS = 2, 1.5, 0.3, 0.85
 #: In that vote, a worker less accurate than this counts for the other class.
 _BACKWARDS = 0.35
+#: The class prior joins it with at most these log-odds, or a skewed prior would confirm itself.
+_MOST_SKEW = 1.2
 
 
 @dataclass(frozen=True)
@@ -173,7 +175,8 @@ class SoftTruth:
         """The soft truth under a model. An object without labels gets 0."""
         second = self._fixed + self._free * expit(log_odds)
         if len(self._voted):
-            second[self._voted] += self._share * expit(logit(prior) + self._vote)
+            skew = min(max(logit(prior), -_MOST_SKEW), _MOST_SKEW)
+            second[self._voted] += self._share * expit(skew + self._vote)
         return second
 
 
