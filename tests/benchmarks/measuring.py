@@ -2,14 +2,14 @@
 
 import gc
 import multiprocessing
+import os
 import statistics
+import subprocess
 import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
-
-import psutil
 
 from tests.support.broker import Broker
 
@@ -87,7 +87,7 @@ def seconds(function, *arguments, **options):
 
 
 def resident_bytes(pid=None):
-    return psutil.Process(pid).memory_info().rss
+    return 1024 * int(subprocess.check_output(["ps", "-o", "rss=", "-p", str(pid or os.getpid())]))
 
 
 def in_new_process(function, *arguments):

@@ -80,3 +80,17 @@ def test_a_damaged_or_newer_recording_is_refused_by_name(log, message):
 def test_markers_can_be_ignored():
     (decided,) = replay(HEADER, STEP | {"model": 4}, events.verified("o", 1), ignore_markers=True)
     assert decided.label == "1"
+
+
+def test_refits_thin_out_on_a_long_log_unless_their_schedule_is_given():
+    requests = (
+        {"object": f"o{n // 3}", "worker": f"w{n % 7}", "request": 0} for n in range(30_000)
+    )
+    log = "\n".join(json.dumps(events.answer(request)) for request in requests)
+
+    def late_refits(*flags):
+        output = adasprt("replay", "-", "--max-labels", 3, *flags, input=log).stdout.splitlines()
+        return json.loads(output[-1])["model"] - json.loads(output[5000])["model"]
+
+    assert 2 <= late_refits() <= 4
+    assert late_refits("--refit-labels", 1000) >= 12
