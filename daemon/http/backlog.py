@@ -45,17 +45,20 @@ class Backlog:
             positions.get(p, 0) >= end for p, end in enumerate(self._batches[0][0])
         ):
             self._count(self._batches.popleft()[1], -1)
+        # Events that another daemon stored, or this one before a restart, may all be new objects.
+        coming = list(map(max, self._on_the_way, self._overview.lags()))
         for partition, count in enumerate(new_objects):
             if count > self._share:
                 raise RefusalError(
                     413, f"the batch has more objects than max_open_objects ({self._limit}) allows"
                 )
             held = reports[partition].summary.open if partition in reports else 0
-            if count and held + self._on_the_way[partition] + count > self._share:
+            if count and held + coming[partition] + count > self._share:
                 raise RefusalError(
                     429,
-                    f"the backlog is full (max_open_objects is {self._limit}). Nothing of the "
-                    "batch was stored. Send labels apart from new objects, and these again later.",
+                    f"the backlog is full (max_open_objects is {self._limit}), counting events "
+                    "that are not handled yet. Nothing of the batch was stored. Send labels apart "
+                    "from new objects, and these again later.",
                 )
 
     def _count(self, new_objects: Sequence[int], sign: int) -> None:
