@@ -66,12 +66,15 @@ def _read(table: Table, options: ReadOptions, kind: Kind | None) -> tuple[list[E
     kind = kind or _guess(table, options)
     if kind == "labels":
         return row_events.labels(table, options)
-    read = {"workers": row_events.workers, "objects": row_events.objects, "truth": row_events.truth}
-    events = read[kind](table, options)
+    if kind == "objects":
+        events, notes = row_events.objects(table, options)
+    else:
+        read = row_events.workers if kind == "workers" else row_events.truth
+        events, notes = read(table, options), []
     if not events:
         raise InputError(f"there are no rows below the header {table.show()}")
     whole = "" if table.named else " It has no header, so the first line is one of them."
-    return events, [*table.notes, f"Read the file as {kind}.{whole}"]
+    return events, [*table.notes, *notes, f"Read the file as {kind}.{whole}"]
 
 
 def _guess(table: Table, options: ReadOptions) -> Kind:

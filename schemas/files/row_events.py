@@ -25,6 +25,7 @@ from adasprt.schemas.wire.events import (
 )
 
 _PRIOR_OF = re.compile(r"prior[ _.:]+(.+)", re.IGNORECASE)
+_SEPARATOR = re.compile(r"[,;|\n]")
 _CAPACITY = 10**9
 
 
@@ -53,18 +54,20 @@ def workers(table: Table, options: ReadOptions) -> list[Event]:
     return events
 
 
-def objects(table: Table, options: ReadOptions) -> list[Event]:
-    """`object.created` for each row."""
+def objects(table: Table, options: ReadOptions) -> tuple[list[Event], list[str]]:
+    """`object.created` for each row, and notes."""
     column = _object_column(table, options)
     eligible, prior = table.find("workers"), table.find("prior")
     shares = {m[1]: i for i, name in enumerate(table.header) if (m := _PRIOR_OF.fullmatch(name))}
     numbers, ids = Numbers(table, shares.values()), Ids("worker")
+    spaced = None if eligible is None else _spaced_list(table, eligible)
     events: list[Event] = []
     for line, name, cells in _identified(table, column, "object"):
         allowed: list[str | int] = []
         if eligible is not None:
             with table.at(line, eligible):
-                allowed += filter(None, map(ids.__getitem__, _items(cells[eligible])))
+                items = cells[eligible].split() if spaced else _items(cells[eligible])
+                allowed += filter(None, map(ids.__getitem__, items))
         beliefs = {
             require_decoded(label): numbers.read(line, cells, at, 1)
             for label, at in shares.items()
@@ -74,7 +77,12 @@ def objects(table: Table, options: ReadOptions) -> list[Event]:
             with table.at(line, prior):
                 beliefs = _prior(cells[prior].strip(), options)
         events.append(ObjectCreated(object=name, workers=allowed or None, prior=beliefs or None))
-    return events
+    if not spaced:
+        return events, []
+    return events, [
+        f"Split `workers` at spaces, so {quote(spaced)} is {len(spaced.split())} workers. "
+        "If ids hold spaces, put a comma after one."
+    ]
 
 
 def truth(table: Table, options: ReadOptions) -> list[Event]:
@@ -150,12 +158,22 @@ def _identified(table: Table, column: int, role: str) -> Iterator[tuple[int, str
         yield line, spelled.get(name, name), cells
 
 
+def _spaced_list(table: Table, column: int) -> str | None:
+    """A cell with spaces between its ids, in a column where no cell has another separator."""
+    found = None
+    for _, cells in table.rows():
+        cell = cells[column].strip()
+        if cell.startswith("[") or _SEPARATOR.search(cell):
+            return None
+        found = found or (cell if len(cell.split()) > 1 else None)
+    return found
+
+
 def _items(cell: str) -> list[str]:
-    """A JSON list, or ids between commas, semicolons, bars or line breaks, or else spaces."""
+    """A JSON list, or ids between commas, semicolons, bars or line breaks."""
     if cell.lstrip().startswith("["):
         return [text_of(item) for item in parse(require_decoded(cell))]
-    items = re.split(r"[,;|\n]", cell)
-    return items if len(items) > 1 else cell.split()
+    return _SEPARATOR.split(cell)
 
 
 def _prior(cell: str, options: ReadOptions) -> dict[str, float]:

@@ -60,6 +60,18 @@ def test_lists_of_objects(text, ids):
     assert posted(text) == created(*ids)
 
 
+@pytest.mark.parametrize("other", ['"Ann Lee, Bob Ray"', '"[""Bob Ray""]"', '"Bob Ray,"'])
+def test_a_name_with_a_space_stays_whole_where_the_column_has_another_separator(other):
+    assert posted(f"object,workers\na,Ann Lee\nb,{other}\n")[0]["workers"] == ["Ann Lee"]
+
+
+def test_workers_are_split_at_spaces_with_a_note():
+    notes = []
+    lines = read_postable(stream("object,workers\na,w1\nb,w1 w2\n"), note=notes.append)
+    assert [json.loads(line)["workers"] for line in lines] == [["w1"], ["w1", "w2"]]
+    assert "'w1 w2' is 2 workers" in notes[0]
+
+
 def test_objects_with_workers_and_priors():
     text = 'id,workers,prior\na,"w1, w2",80%\nb,"[7]","{""ham"": 0.1}"\nc,,\n'
     a, b, c = created("a", "b", "c")
