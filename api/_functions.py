@@ -25,12 +25,14 @@ def plan(workers: Data, *, prior: float = 0.5, **settings: Any) -> dict[str, Any
     """The optimal test for known workers, as `adasprt plan --json` prints it.
 
     A row of `workers` is (worker, specificity, sensitivity[, price]). `prior` is the probability
-    of the second class. The settings are `cost`, `max_labels` and `error_weights`.
+    of the second class. The settings are `cost`, `max_labels` and `error_weights`, and a file
+    may need its `encoding`.
     """
-    refuse_unknown(settings, ("cost", "max_labels", "error_weights"))
+    refuse_unknown(settings, ("cost", "max_labels", "error_weights", "encoding"))
     rules = rules_from(settings)
+    source = as_source(workers, "workers", WorkerRow._fields)
     found = planning.plan(
-        read_workers(as_source(workers, "workers", WorkerRow._fields)),
+        read_workers(source, read_options_from(settings).encoding),
         cost=rules.cost,
         max_labels=rules.max_labels,
         prior=checked("prior", prior, float),

@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from adasprt.daemon.reports.charts import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY
 from adasprt.policy.backtest import policies
 from adasprt.policy.backtest.scoring import Result, spread
+from adasprt.policy.tables.lattice import Floats
 from adasprt.schemas.stored.model import WorkerRates
 
 #: A family's name in the legend, its colour and its marker.
@@ -27,8 +28,8 @@ _FAMILIES = {
     "opt-kg-avg": ("opt-kg-avg", GREY, ">"),
 }
 _SMALL = (4.4, 3.7)
-#: A band of confidence with fewer decisions in an average ordering says too little to draw.
-_FEWEST_IN_A_BAND = 1
+#: A band of confidence with fewer decisions in an average ordering joins its neighbour.
+_FEWEST_IN_A_BAND = 15
 
 
 def accuracy_against_labels(
@@ -37,6 +38,7 @@ def accuracy_against_labels(
     """One line for each family of policies, with one standard deviation between orderings."""
     figure = Figure(figsize=(4.4, 5.2) if narrow else (9.2, 4.6))
     axes = figure.subplots()
+    named = set()
     for family, (name, colour, marker) in _FAMILIES.items():
         line = sorted((r for r in results if r.policy.family == family), key=_labels)
         if line:
@@ -56,14 +58,15 @@ def accuracy_against_labels(
                 zorder=4 if ours else 2 if faint else 3,
             )
         for result in line:
-            if result.policy.parameter:
-                at = _labels(result) / objects, result.accuracy.mean()
+            at = _labels(result) / objects, result.accuracy.mean()
+            if result.policy.parameter and at not in named:
+                named.add(at)
                 text = f"{result.policy.parameter:g}"
                 axes.annotate(text, at, (4, -10), textcoords="offset points", size=8, color=colour)
     if choice:
         point = _labels(choice) / objects, choice.accuracy.mean()
         ring = {"s": 230, "facecolors": "none", "edgecolors": RED, "linewidths": 1.6, "zorder": 5}
-        axes.scatter(*point, label="recommended", **ring)  # type: ignore[arg-type]
+        axes.scatter(*point, label="recommended", clip_on=False, **ring)  # type: ignore[arg-type]
     # KG's spread can be many times the others', and must not flatten them.
     means = np.array([result.accuracy.mean() for result in results])
     reach = [
@@ -132,8 +135,7 @@ def calibration(result: Result, measure: str) -> Figure:
     """Real against stated accuracy in each band of confidence, with Wilson's 95% interval."""
     figure = Figure(figsize=_SMALL)
     axes = figure.subplots()
-    counts = result.bands[0]
-    count, stated, right = result.bands[:, counts >= min(_FEWEST_IN_A_BAND, counts.max())]
+    count, stated, right = _pooled(result.bands)
     real, z = right / count, 1.96
     middle = (right + z * z / 2) / (count + z * z)
     reach = z * np.sqrt(right * (1 - real) + z * z / 4) / (count + z * z)
@@ -147,6 +149,15 @@ def calibration(result: Result, measure: str) -> Figure:
     _percent(axes, "xy")
     figure.legend(loc="outside lower center")
     return figure
+
+
+def _pooled(bands: Floats) -> Floats:
+    starts, gathered = [0], 0.0
+    for band, count in enumerate(bands[0]):
+        if gathered >= _FEWEST_IN_A_BAND and bands[0, band:].sum() >= _FEWEST_IN_A_BAND:
+            starts, gathered = [*starts, band], 0.0
+        gathered += count
+    return np.add.reduceat(bands, starts, axis=1)
 
 
 def _labels(result: Result) -> float:

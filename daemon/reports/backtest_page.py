@@ -10,7 +10,7 @@ from adasprt.daemon.cli.output import printable
 from adasprt.daemon.reports import backtest_charts as charts
 from adasprt.daemon.reports.charts import as_svg, style
 from adasprt.daemon.reports.recommendation import measure, recommend, shown_cost
-from adasprt.policy.backtest.advice import Advice
+from adasprt.policy.backtest.advice import WORTHWHILE, Advice
 from adasprt.policy.backtest.policies import ADA_SPRT
 from adasprt.policy.backtest.run import Backtest
 from adasprt.policy.backtest.scoring import Result
@@ -31,12 +31,12 @@ _CLASS_CHARACTERS = 24
 def render(labels: LabelSet, found: Backtest, advice: Advice | None) -> str:
     """The page's text."""
     summary = labels.summary()
-    workers = sorted(fit(labels).model.workers, key=lambda w: (-w.labels, w.worker))
+    workers = sorted(fit(labels, found.rules).model.workers, key=lambda w: (-w.labels, w.worker))
     workers = workers[:_WORKERS_DRAWN]
     rows = _distinct(found.results)
     ours = [result for result in rows if result.policy.family == ADA_SPRT]
     featured = advice.ada_sprt if advice else (ours or rows)[0]
-    choice = advice.choice if advice else None
+    choice = advice.choice if advice and advice.saving >= WORTHWHILE else None
     classes = [_quoted(name) for name in labels.classes]
     costs = dict.fromkeys(result.cost for result in found.results)
     bounds = {shown_cost(cost): _boundaries(workers, found.rules, cost) for cost in costs}

@@ -1,6 +1,7 @@
 """A backtest's advice in words, for the terminal and the report alike."""
 
 import shlex
+from collections.abc import Iterator
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -32,14 +33,9 @@ def shown_cost(cost: float) -> str:
     return f"{cost:.12g}"
 
 
-def saving(result: Result, advice: Advice) -> float:
-    """The share of the file's labels that `result` does not buy."""
-    return float(1 - result.labels.mean() / advice.baseline.labels.mean())
-
-
 def settings_to_run(backtest: Backtest, advice: Advice) -> dict[str, Any] | None:
     """The daemon's settings that give the recommended result, unless the advice is another."""
-    if advice.simple_wins or backtest.paper or saving(advice.choice, advice) < WORTHWHILE:
+    if advice.simple_wins or backtest.paper or advice.saving < WORTHWHILE:
         return None
     tested, usual = msgspec.structs.asdict(backtest.rules), msgspec.structs.asdict(Rules())
     # The cap may have come from the file, and the daemon has no file to take it from.
@@ -51,38 +47,63 @@ def settings_to_run(backtest: Backtest, advice: Advice) -> dict[str, Any] | None
 def recommend(backtest: Backtest, advice: Advice) -> Recommendation:
     """Put the advice into words."""
     choice, baseline = advice.choice, advice.baseline
+    if baseline.labels.mean() == len(baseline.right):
+        return Recommendation(
+            "Every object has one label, so there is nothing to save or compare.",
+            ["A backtest needs objects that several workers have labelled."],
+            None,
+        )
+    if advice.saving < WORTHWHILE:
+        headline = f"No policy tried saves labels here without losing {measure(backtest)}."
+        return Recommendation(headline, list(_caveats(backtest, advice)), None)
     difference = gap(choice, baseline)
     details = [
         f"{_described(choice, backtest)}, against {_labels(baseline)} and "
         f"{baseline.accuracy.mean():.1%} for {baseline.policy.name}: {_points(difference)}.",
         *_comparison(backtest, advice),
     ]
-    if not backtest.has_truth:
-        details.append(
-            "There are no true labels, so this is agreement with a fit to all labels. That fit "
-            "makes mistakes too, and agreeing with it favours buying everything. Give --truth "
-            "for accuracy."
-        )
-    elif advice.equal and difference.low < -2 * MARGIN:
+    if backtest.has_truth and advice.equal and difference.low < -2 * MARGIN:
         details.append(
             f"With {backtest.scored:,} scored objects, a loss of {-100 * difference.low:.1f} "
             "points cannot be ruled out. More true labels would narrow that."
         )
+    details += _caveats(backtest, advice)
+    run = None
+    if settings := settings_to_run(backtest, advice):
+        if any("," in name for name in backtest.rules.classes):
+            details.append("A class name has a comma, so list `classes` in a --config file.")
+            del settings["classes"]
+        run = shlex.join(["adasprt", "run", *chain(*map(_flag, settings.items()))])
+    return Recommendation(_headline(backtest, advice, difference), details, run)
+
+
+def _caveats(backtest: Backtest, advice: Advice) -> Iterator[str]:
+    """What this backtest could not show."""
+    rules, objects = backtest.rules, len(advice.baseline.right)
+    if not backtest.has_truth:
+        yield (
+            "There are no true labels, so this is agreement with a fit to all labels. That fit "
+            "makes mistakes too, and agreeing with it favours buying everything. Give --truth "
+            "for accuracy."
+        )
     if len({result.cost for result in backtest.results}) == 1:
-        details.append("Only one cost was tried. Without --cost, --report tries a range.")
-    settings = settings_to_run(backtest, advice)
+        yield "Only one cost was tried. Without --cost, --report tries a range."
     if backtest.paper:
-        details.append("This is the paper's protocol. Leave out --paper to choose a daemon's cost.")
-    elif settings and backtest.rules.routing == "assign":
-        details.append(
+        yield "This is the paper's protocol. Leave out --paper to choose a daemon's cost."
+    elif not backtest.gold and rules.warmup_objects > WORTHWHILE * objects:
+        yield (
+            f"ada-sprt starts by labelling {rules.warmup_objects:,} objects in full, and this file "
+            f"has only {objects:,}. A longer job gives it more room to save."
+        )
+    if not settings_to_run(backtest, advice):
+        return
+    if backtest.gold:
+        yield f"Give the daemon {backtest.gold:,} true labels too, with those objects' labels."
+    if rules.routing == "assign":
+        yield (
             "This needs a marketplace that can give an object to a named worker. If yours cannot, "
             "backtest with --routing open."
         )
-    if settings and any("," in name for name in backtest.rules.classes):
-        details.append("A class name has a comma, so list `classes` in a --config file.")
-        del settings["classes"]
-    run = settings and shlex.join(["adasprt", "run", *chain(*map(_flag, settings.items()))])
-    return Recommendation(_headline(backtest, advice, difference), details, run or None)
 
 
 def _flag(setting: tuple[str, Any]) -> tuple[str, str]:
@@ -93,9 +114,6 @@ def _flag(setting: tuple[str, Any]) -> tuple[str, str]:
 
 
 def _headline(backtest: Backtest, advice: Advice, difference: Gap) -> str:
-    saved = saving(advice.choice, advice)
-    if saved < WORTHWHILE:
-        return f"No policy tried saves labels here without losing {measure(backtest)}."
     if not backtest.has_truth:
         level = f"at {advice.choice.accuracy.mean():.1%} agreement with a fit to all labels"
     elif not advice.equal:
@@ -104,7 +122,7 @@ def _headline(backtest: Backtest, advice: Advice, difference: Gap) -> str:
         level = "at better accuracy than with all labels"
     else:
         level = "at equal accuracy" + " (within 1 point)" * (difference.mean < 0)
-    outcome = f"{saved:.0%} fewer labels, {level}."
+    outcome = f"{advice.saving:.0%} fewer labels, {level}."
     if advice.simple_wins:
         return (
             f"A simple rule does as well on this data. Use {advice.choice.policy.name}: {outcome}"

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from adasprt.daemon.reports.recommendation import recommend, saving, settings_to_run
+from adasprt.daemon.reports.recommendation import recommend, settings_to_run
 from adasprt.policy.backtest import policies as names
 from adasprt.policy.backtest.advice import Advice, advise
 from adasprt.policy.backtest.run import Backtest, backtest, changed, largest_overlap
@@ -19,7 +19,7 @@ SETTINGS = (
     *("refit_labels", "refit_window", "seed"),
 )
 #: The costs that a sweep tries besides the configured one.
-_SWEEP = (2**-3, 2**-4, 2**-5, 2**-6, 2**-8, 2**-10)
+_SWEEP = (0.12, 0.06, 0.03, Rules().cost, 0.004, 0.001)
 #: The paper's rivals are slow, so a file with more labels gets them only on request.
 _RIVALS_UP_TO = 10_000
 #: Orderings by default, and fewer once labels x swept costs x orderings would pass `_WORK`.
@@ -52,7 +52,7 @@ class Study:
                 "text": recommend(found, advice).headline,
                 "policy": advice.choice.policy.name,
                 "cost": None if advice.simple_wins else advice.choice.cost,
-                "saving": saving(advice.choice, advice),
+                "saving": advice.saving,
                 "equal_accuracy": advice.equal and found.has_truth,
                 "settings": settings_to_run(found, advice),
             },

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adasprt.policy.backtest.policies import ADA_SPRT, SIMPLE
+from adasprt.policy.backtest.policies import ADA_SPRT, ALL_LABELS, SIMPLE
 from adasprt.policy.backtest.run import Backtest
 from adasprt.policy.backtest.scoring import Result, spread
 
@@ -38,8 +38,8 @@ class Advice:
     ada_sprt: Result
     #: None if no simple rule reaches the level, or none was run.
     simple: Result | None
-    #: Whether the level is the baseline's accuracy less the margin. If nothing saves labels at
-    #: that level, it is Ada-SPRT's best accuracy less half of `MARGIN`.
+    #: Whether the choice comes within the margin of the baseline. That is the level to reach,
+    #: unless nothing saves labels there: then it is Ada-SPRT's best accuracy less half of `MARGIN`.
     equal: bool
     #: Whether the advice is to use `simple`.
     simple_wins: bool
@@ -48,6 +48,11 @@ class Advice:
     def choice(self) -> Result:
         return self.simple if self.simple and self.simple_wins else self.ada_sprt
 
+    @property
+    def saving(self) -> float:
+        """The share of the file's labels that the choice does not buy."""
+        return float(1 - self.choice.labels.mean() / self.baseline.labels.mean())
+
 
 def advise(found: Backtest, file_labels: int) -> Advice | None:
     """None unless the results have Ada-SPRT and a policy that bought all `file_labels`."""
@@ -55,23 +60,26 @@ def advise(found: Backtest, file_labels: int) -> Advice | None:
     complete = [result for result in found.results if result.labels.min() == file_labels]
     if not ours or not complete:
         return None
-    baseline = max(complete, key=_accuracy)
+    baseline = max(complete, key=lambda r: (_accuracy(r), r.policy.family == ALL_LABELS))
     simple = [result for result in found.results if result.policy.family in SIMPLE]
-    thrifty = [r for r in simple if r.labels.mean() <= (1 - WORTHWHILE) * file_labels]
+    # One cost says nothing about what another would reach, so no rule can win on that ground.
+    swept = len(ours) > 1
+    thrifty = [r for r in simple if swept and r.labels.mean() <= (1 - WORTHWHILE) * file_labels]
 
-    level = _accuracy(baseline) - (MARGIN if found.has_truth else AGREEMENT_MARGIN)
-    equal = max(map(_accuracy, ours + thrifty)) >= level
-    if not equal:
+    level = equal = _accuracy(baseline) - (MARGIN if found.has_truth else AGREEMENT_MARGIN)
+    if max(map(_accuracy, ours + thrifty)) < equal:
         level = max(map(_accuracy, ours)) - MARGIN / 2
     rule, setting = _cheapest(simple, level), _cheapest(ours, level)
-    if setting is None:
-        return Advice(baseline, max(ours, key=_accuracy), rule, equal, simple_wins=True)
-    simple_wins = (
-        rule is not None
-        and rule.labels.mean() <= _LABEL_SLACK * setting.labels.mean()
-        and gap(setting, rule).low <= 0
+    simple_wins = rule is not None and (
+        setting is None
+        or (
+            rule.labels.mean() <= _LABEL_SLACK * setting.labels.mean()
+            and gap(setting, rule).low <= 0
+        )
     )
-    return Advice(baseline, setting, rule, equal, bool(simple_wins))
+    setting = setting or max(ours, key=_accuracy)
+    choice = rule if rule and simple_wins else setting
+    return Advice(baseline, setting, rule, _accuracy(choice) >= equal, bool(simple_wins))
 
 
 def gap(first: Result, second: Result) -> Gap:

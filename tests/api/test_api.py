@@ -174,13 +174,13 @@ def test_the_engine_gives_what_replay_prints(tmp_path):
     ]
     model = tmp_path / "model.json"
     model.write_text(json.dumps(api.fit(ROWS)["model"]))
-    engine = api.Engine(model, cost=0.001, request_timeout=2)
+    engine = api.Engine(model, cost=0.001, request_timeout=2, refit_labels=50)
     with pytest.raises(api.InputError, match="label: 'maybe' is not one of"):
         engine.handle({"type": "label.submitted", "object": 1, "worker": 1, "label": "maybe"})
     outputs = [output for event in events for output in engine.handle(event)] + engine.settle()
 
     log = "".join(json.dumps(event, default=datetime.isoformat) + "\n" for event in events)
-    flags = ("--model", model, "--cost", 0.001, "--request-timeout", 2)
+    flags = ("--model", model, "--cost", 0.001, "--request-timeout", 2, "--refit-labels", 50)
     lines = adasprt("replay", "-", *flags, input=log).stdout.splitlines()
     assert outputs == [json.loads(line) for line in lines]
     assert {"expired", "boundary"} <= {output.get("reason") for output in outputs}

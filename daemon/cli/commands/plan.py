@@ -20,6 +20,10 @@ def command(
     workers: Annotated[Path, typer.Argument(help="A CSV: worker,specificity,sensitivity[,price].")],
     settings: Settings,
     prior: Annotated[float, typer.Option(help="Probability of the second class.")] = 0.5,
+    encoding: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The file's encoding if it is not Unicode."),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Solve the stopping rule for known workers.
@@ -28,7 +32,7 @@ def command(
     be asked again and no label is forced.
     """
     found = plan(
-        read_workers(workers),
+        read_workers(workers, encoding),
         cost=settings.cost,
         max_labels=settings.max_labels,
         prior=prior,

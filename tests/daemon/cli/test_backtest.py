@@ -1,6 +1,10 @@
+import shlex
+
 import pytest
 
+from adasprt.daemon.settings import load_settings
 from adasprt.policy.paper import published
+from adasprt.schemas.rules import Rules
 from tests.policy.backtest.crowds import simulated, write
 from tests.support import needs
 from tests.support.cli import adasprt, adasprt_json
@@ -13,8 +17,8 @@ def files(tmp_path):
 
 def test_json_has_a_row_for_each_policy_and_cost(files):
     choices = ["--cost", 0.1, "--cost", 0.01, "--policy", "ada-sprt", "--policy", "all-labels"]
-    found = adasprt_json("backtest", *files, *choices, "--gold", 5)
-    assert (found["input"]["labels"], found["orderings"], found["max_labels"]) == (480, 20, 12)
+    found = adasprt_json("backtest", *files, *choices, "--gold", 5, "--orderings", 2)
+    assert (found["input"]["labels"], found["orderings"], found["max_labels"]) == (480, 2, 12)
     assert (found["scored_against"], found["scored_objects"]) == ("truth", 35)
     assert [(row["policy"], row["cost"]) for row in found["results"]] == [
         (policy, cost) for cost in (0.1, 0.01) for policy in ("ada-sprt", "all-labels")
@@ -22,13 +26,29 @@ def test_json_has_a_row_for_each_policy_and_cost(files):
     for row in found["results"]:
         assert row["loss"] == pytest.approx(1 - row["accuracy"] + row["cost"] * row["labels"] / 40)
         assert 0.5 <= row["confidence"] <= 1
-    assert found["recommendation"]["cost"] in (0.1, 0.01)
+    advice = found["recommendation"]
+    assert advice["cost"] in (0.1, 0.01)
+    assert advice["settings"] == {"cost": advice["cost"], "max_labels": 12}
+
+
+def test_the_printed_command_gives_the_daemon_the_rules_that_were_tested(files):
+    options = ["--policy", "ada-sprt", "--policy", "all-labels", "--orderings", 1, "--cost", 0.03]
+    options += ["--error-weights", "1,2", "--warmup-objects", 4, "--classes", "1,0"]
+    program, command, *flags = shlex.split(
+        adasprt("backtest", *files, *options).stdout.splitlines()[-1]
+    )
+    assert (program, command) == ("adasprt", "run")
+    given = {f[2:].replace("-", "_"): v for f, v in zip(flags[::2], flags[1::2], strict=True)}
+    assert load_settings(given).rules == Rules(
+        classes=("1", "0"), cost=0.03, error_weights=(1, 2), max_labels=12, warmup_objects=4
+    )
 
 
 def test_settings_come_from_the_environment_too(files):
     env = {"ADASPRT_COST": "0.05", "ADASPRT_MAX_LABELS": "1"}
-    (row,) = adasprt_json("backtest", *files, "--policy", "ada-sprt", env=env)["results"]
-    assert (row["cost"], row["labels"]) == (0.05, 40)
+    found = adasprt_json("backtest", *files, "--policy", "ada-sprt", env=env)
+    assert [(row["cost"], row["labels"]) for row in found["results"]] == [(0.05, 40)]
+    assert found["orderings"] == 20
 
 
 def test_a_report_sweeps_the_cost_and_says_when_there_is_no_truth(files, tmp_path):

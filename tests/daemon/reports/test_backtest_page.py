@@ -1,8 +1,10 @@
 from dataclasses import replace
 from html.parser import HTMLParser
 
+import numpy as np
 import pytest
 
+from adasprt.daemon.reports.backtest_charts import calibration
 from adasprt.daemon.reports.backtest_page import render
 from adasprt.policy.backtest.advice import advise
 from adasprt.policy.backtest.run import backtest
@@ -35,8 +37,8 @@ def test_stands_alone_and_keeps_users_text_as_text():
     }
     page = Page(
         replace(labels, classes=classes, labels=marked),
-        Rules(max_labels=6),
-        policies=["ada-sprt", "lead", "all-labels"],
+        Rules(classes=classes, max_labels=6),
+        policies=["ada-sprt", "majority-of-1", "all-labels"],
         sweep=[0.1],
         orderings=2,
     )
@@ -44,9 +46,18 @@ def test_stands_alone_and_keeps_users_text_as_text():
     assert not {"script", "img", "link"} & set(page.tags)
     assert all(link.startswith("#") for link in page.links)
     assert page.text.index("fewer labels") < page.text.index("Accuracy against labels")
+    assert f"--classes '{','.join(classes)}'" in page.text
     assert f"probability of “{classes[1]}”" in page.text
     assert f"right on “{classes[0]}”" in page.text
     assert r"<img src=x>w0\x1b" in page.text
+
+
+def test_sparse_bands_of_confidence_are_pooled():
+    counts = np.array([1.0, 0, 20, 30, 0, 40, 2, 0])
+    (result,) = backtest(simulated(1), Rules(), policies=["lead-by-2"], orderings=1).results
+    bands = np.array([counts, counts * np.linspace(0.5, 1, 8), [0, 0, 14, 24, 0, 40, 2, 0]])
+    dots = calibration(replace(result, bands=bands), "accuracy").axes[0].collections[-1]
+    assert dots.get_offsets()[:, 1].tolist() == pytest.approx([14 / 21, 0.8, 1])
 
 
 @pytest.mark.filterwarnings("error")
