@@ -7,11 +7,13 @@ PYTHON ?= $(shell for p in python3 python3.11 python3.12 python3.13 python3.14; 
 # `make demo PINS=` takes the newest versions, for a Python that the pinned ones do not support.
 PINS ?= --constraint constraints.txt
 JOBS ?= 2
+# Modules are compiled when first used, not when installed, so the result must be kept.
+unexport PYTHONDONTWRITEBYTECODE
 
 BIN = .venv/bin
 BENCH = .cache/bench
-INSTALL = -m pip install --quiet --disable-pip-version-check
-KEEPING = $(filter-out 0,$(KEEP))
+# Twice quiet leaves only errors.
+INSTALL = -m pip install --quiet --quiet --no-compile --disable-pip-version-check
 MAKE_VENV = $(PYTHON) $(NEW_ENOUGH) 2>/dev/null || { \
 	echo "adasprt needs Python 3.11 or later, and $(PYTHON) is $$($(PYTHON) -V 2>/dev/null || echo missing or too old)." \
 	"Install one, or name it: make PYTHON=/path/to/python3.11" >&2; exit 1; }; $(PYTHON) -m venv
@@ -28,8 +30,7 @@ help:
 	@echo 'ARGS="..." passes arguments to demo, test, bench and soak.'
 
 demo: .venv/has-runtime
-	@$(BIN)/adasprt demo $(if $(KEEPING),--keep) $(ARGS)
-	@$(if $(KEEPING),,echo 'To look around the dashboard, keep it up: make demo KEEP=1' >&2)
+	@$(BIN)/adasprt demo $(if $(filter-out 0,$(KEEP)),--keep) $(ARGS)
 
 test: .venv/has-dev
 	$(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)
@@ -50,28 +51,32 @@ soak: .venv/has-dev
 
 constraints:
 	@rm -rf .cache/pins; $(MAKE_VENV) .cache/pins
-	.cache/pins/bin/python -m pip install --quiet --no-compile --editable '.[dev]'
+	.cache/pins/bin/python $(INSTALL) --upgrade pip
+	.cache/pins/bin/python $(INSTALL) --editable '.[dev]'
 	@{ echo '# Exact versions for make, CI and the image. Written by `make constraints`.'; \
-	.cache/pins/bin/python -m pip list --format freeze --exclude-editable --exclude pip \
+	.cache/pins/bin/python -m pip list --format freeze --exclude-editable \
 		--exclude setuptools; } > .cache/pins/constraints.txt
 	@mv .cache/pins/constraints.txt constraints.txt && rm -rf .cache/pins
 
 $(BIN)/pip $(BENCH)/bin/pip:
+	@echo 'Making a virtual environment in $(@:/bin/pip=)' >&2
 	@$(MAKE_VENV) $(@:/bin/pip=)
+	@# A recent pip reads an index much faster than the one that comes with Python 3.11.
+	@$(@D)/python $(INSTALL) $(PINS) --upgrade pip
 
 .venv/has-runtime: pyproject.toml constraints.txt | $(BIN)/pip
-	@echo 'Installing adasprt into .venv, which is needed once' >&2
-	@$(BIN)/python $(INSTALL) $(PINS) --no-compile --editable .
+	@echo 'Installing adasprt into .venv. This takes about a minute, the first time only.' >&2
+	@$(BIN)/python $(INSTALL) $(PINS) --editable .
 	@touch $@
 
 .venv/has-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo 'Installing adasprt and its test tools into .venv' >&2
-	@$(BIN)/python $(INSTALL) $(PINS) --no-compile --editable '.[dev]'
+	@$(BIN)/python $(INSTALL) $(PINS) --editable '.[dev]'
 	@touch $@ .venv/has-runtime
 
 # The frameworks that are compared replace some pinned versions, so they are kept out of .venv.
 $(BENCH)/has-bench: pyproject.toml constraints.txt | $(BENCH)/bin/pip
 	@echo 'Installing adasprt and what the benchmarks compare it with into $(BENCH)' >&2
-	@$(BENCH)/bin/python $(INSTALL) $(PINS) --no-compile --editable . pytest
-	@$(BENCH)/bin/python $(INSTALL) --no-compile --editable '.[bench]'
+	@$(BENCH)/bin/python $(INSTALL) $(PINS) --editable . pytest
+	@$(BENCH)/bin/python $(INSTALL) --editable '.[bench]'
 	@touch $@
