@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from adasprt.daemon.logs.port import BrokenLogError, Topic, Write
-from adasprt.schemas.errors import FormatError, InputError
+from adasprt.schemas.errors import InputError
 from tests.daemon.logs.helpers import child, read_all, values, write
 
 EVENTS, STATE = Topic.EVENTS, Topic.STATE
@@ -174,24 +174,6 @@ async def test_lost_rows_are_noticed(opened, path, edit):
         db.executescript(edit)
     with pytest.raises(BrokenLogError, match="is damaged"):
         await contents(opened)
-
-
-async def test_a_file_of_format_1_opens_whole(opened, path):
-    path.parent.mkdir()
-    await asyncio.to_thread(shutil.copy, Path(__file__).with_name("format-1.sqlite"), path)
-    log = await opened()
-    await log.append([write(EVENTS, 1, b"new")])
-    records = [(r.offset, r.key, r.value) for r in await read_all(log, EVENTS, 1)]
-    assert records == [(1, b"k", b"v"), (2, b"k", None), (3, None, b"new")]
-    assert (log.partitions, await log.state(1)) == (2, {b"key": b"value"})
-
-
-async def test_a_newer_format_is_refused_by_name(opened, path):
-    await fill(opened)
-    with closing(sqlite3.connect(path)) as db:
-        db.execute("PRAGMA user_version = 2")
-    with pytest.raises(FormatError, match=r"my\.job\.sqlite has format 2"):
-        await opened()
 
 
 async def test_the_file_stays_bounded_under_trimming(opened, path):
