@@ -13,8 +13,7 @@ from adasprt.daemon.logs.port import Log, LogError, Record, Topic, Write, Writer
 from adasprt.daemon.metrics import Metrics
 from adasprt.daemon.runtime import models
 from adasprt.daemon.runtime.retry import Retry
-from adasprt.policy.engine.exploration import MATURE_LABELS
-from adasprt.policy.learning.learner import Learner
+from adasprt.policy.learning.learner import MATURE_LABELS, Learner
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored import state
 from adasprt.schemas.stored.evidence import Evidence

@@ -126,7 +126,7 @@ class Book:
         log_odds, weights = self.chooser.weigh(object)
         if truth is None:
             label = 1 if log_odds > self._threshold else 0
-            confidence = self.chooser.scorer.confidence(log_odds, len(object.labels))
+            confidence = self.chooser.scorer.confidence(log_odds)
             if label != (log_odds > 0):
                 confidence = 1 - confidence
             confidence = int(1e6 * confidence + 0.5) / 1e6

@@ -53,6 +53,6 @@ def fit(labels: LabelSet, rules: Rules | None = None) -> Fit:
     decisions = {}
     for name, answers in labels.labels.items():
         odds = scorer.prior_log_odds + sum(scorer.weights[w][a] for w, a in answers.items())
-        label, confidence = int(odds > threshold), scorer.confidence(odds, len(answers))
+        label, confidence = int(odds > threshold), scorer.confidence(odds)
         decisions[name] = (label, confidence if label == (odds > 0) else 1 - confidence)
     return Fit(model, decisions | {name: (label, 1.0) for name, label in truth.items()})

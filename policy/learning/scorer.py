@@ -33,6 +33,6 @@ class Scorer:
         calibration = model.calibration if model else Calibration()
         self._half_slope, self._half_reach = calibration.slope / 2, calibration.reach / 2
 
-    def confidence(self, log_odds: float, n: int) -> float:
-        """The probability that the side to which `log_odds` leans after `n` labels is right."""
+    def confidence(self, log_odds: float) -> float:
+        """The probability that the side to which `log_odds` leans is right."""
         return 0.5 + self._half_reach * tanh(self._half_slope * abs(log_odds))

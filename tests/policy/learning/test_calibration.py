@@ -42,7 +42,7 @@ def stated_less_real(model, **options):
         evidence.objects, evidence.workers, evidence.labels, strict=True
     ):
         odds[name] += scorer.weights[worker][label]
-    return np.mean([scorer.confidence(x, 3) - ((x > 0) == truth[name]) for name, x in odds.items()])
+    return np.mean([scorer.confidence(x) - ((x > 0) == truth[name]) for name, x in odds.items()])
 
 
 def test_true_labels_correct_a_crowd_that_shares_its_mistakes():
@@ -60,7 +60,7 @@ def test_an_object_does_not_vouch_for_its_own_workers():
     flippers = {f"w{i}": 0.5 for i in range(750)}
     model = learn(simulated(flippers, 1000, overlap=3, gold=1000)[0])
     assert np.mean(np.sign(model.calibration.margins)) == pytest.approx(0, abs=0.1)
-    assert Scorer(model).confidence(3, 3) < 0.6
+    assert Scorer(model).confidence(3) < 0.6
 
 
 def test_the_correction_outlives_the_window():
