@@ -9,12 +9,11 @@ import zlib
 from collections.abc import Sequence
 
 from adasprt.policy.engine.roster import Worker
+from adasprt.policy.learning.learner import MATURE_LABELS
 from adasprt.policy.learning.scorer import Scorer
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.state import OpenObject, Purpose
 
-#: A model of fewer labels is young, and the number of objects under way grows with it.
-MATURE_LABELS = 5000
 #: A young model carries one object under way for this many labels that it has seen.
 _LABELS_PER_OBJECT = 5
 _FEWEST_UNDER_WAY = 10

@@ -1,4 +1,4 @@
-"""Simulated crowds that go wrong in the ways that real ones do."""
+"""Simulated crowds that go wrong in the ways that real ones do. Run it to print the figures."""
 
 import random
 
@@ -64,3 +64,8 @@ def rare_class(seed, roster=30, **settings):
     market.run()
     found = market.accuracy({object: 1 for object in truth if truth[object]})
     return market.job.model.prior[1], found, market.accuracy(truth), market.share(flippers, 1000)
+
+
+if __name__ == "__main__":
+    for scenario in (coin_flippers, careless_favourite, newcomer, rare_class):
+        print(f"{scenario.__name__}: {scenario.__doc__}\n  {scenario(0)}", flush=True)
