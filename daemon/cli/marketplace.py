@@ -18,7 +18,7 @@ from adasprt.daemon.market.score import Result
 from adasprt.schemas.errors import AdasprtError, InputError
 from adasprt.schemas.files.labelset import LabelSet
 
-_OBJECTS, _WORKERS, _MOST_WORKERS = 5000, 50, 1_000_000
+_OBJECTS, _WORKERS, _MOST_WORKERS = 2000, 50, 1_000_000
 _ENDLESS_RATE = 10
 #: Seconds between two lines of progress where there is no terminal for a bar.
 _LINE_INTERVAL = 10.0
@@ -161,5 +161,7 @@ def _print_table(result: Result, crowd: Crowd) -> None:
         soft_wrap=True,
     )
     console.print(figures_table(["", "labels bought", "per object", "accuracy"], rows))
+    if result.decided < result.objects:
+        console.print("\nThe table leaves out the objects that are still open, and their labels.")
     if 0 < result.scored < result.decided:
         console.print(f"\nAccuracy is over the {result.scored:,} objects with a true label.")

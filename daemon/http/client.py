@@ -168,7 +168,10 @@ class Client:
             try:
                 status, data = await self._attempt(url, body, wait)
             except (aiohttp.ClientError, TimeoutError) as error:
-                failure = AdasprtError(f"cannot reach a daemon at {self.url}: {_cause(error)}")
+                hint = "" if self._has_answered else "; start one, or give its address with --url"
+                failure = AdasprtError(
+                    f"cannot reach a daemon at {self.url}: {_cause(error)}{hint}"
+                )
             else:
                 self._has_answered = True
                 if status in (200, 202):

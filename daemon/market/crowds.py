@@ -87,11 +87,7 @@ class SimulatedCrowd(Crowd):
         return match is not None and match[1] != self._run
 
     def answer(self, object: str, worker: str) -> int | None:
-        rates = _rates(self._seed, worker)
-        if rates is None:
-            return None
-        truth = self.truth(object)
-        return truth if _luck(object, worker) < rates[truth] else 1 - truth
+        return self._answer(object, self.truth(object), worker)
 
     def volunteer(self, object: str, exclude: Collection[str]) -> str | None:
         return _draw(self.workers, exclude, _luck(object, len(exclude)))
@@ -101,8 +97,15 @@ class SimulatedCrowd(Crowd):
 
     def panel(self, object: str) -> list[int]:
         drawn = random.Random(object).sample(self.workers, min(_PANEL, len(self.workers)))
-        labels = (self.answer(object, worker) for worker in drawn)
+        truth = self.truth(object)
+        labels = (self._answer(object, truth, worker) for worker in drawn)
         return [label for label in labels if label is not None]
+
+    def _answer(self, object: str, truth: int, worker: str) -> int | None:
+        rates = _rates(self._seed, worker)
+        if rates is None:
+            return None
+        return truth if _luck(object, worker) < rates[truth] else 1 - truth
 
 
 class RecordedCrowd(Crowd):
@@ -135,6 +138,11 @@ class RecordedCrowd(Crowd):
 
     def panel(self, object: str) -> list[int]:
         return list(self._labels[object].values())
+
+
+def is_simulated(worker: str) -> bool:
+    """Whether the id is that of a worker in some simulated crowd."""
+    return _SIMULATED_WORKER.fullmatch(worker) is not None
 
 
 @lru_cache(maxsize=4096)

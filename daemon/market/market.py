@@ -173,14 +173,9 @@ class Market:
         label = self.crowd.answer(object, worker)
         if label is None:
             return LabelDeclined(object, worker, request.request)
-        self._pay(object, worker)
+        if object in self._open:
+            self._open[object].add(worker)
         return LabelSubmitted(object, worker, self._classes[label], request.request)
-
-    def _pay(self, object: str, worker: str) -> None:
-        paid = self._open.get(object)
-        if paid is not None and worker not in paid:
-            paid.add(worker)
-            self.score.labels += 1
 
     async def _follow(self, link: Link, topic: Topic) -> None:
         while True:
@@ -216,13 +211,10 @@ class Market:
                     "not this file's; use a new job"
                 )
             self._unposted.remove(object)
-            self._open[object] = set()
             self._decided_before += 1
-        for answer in decision.labels:
-            self._pay(object, answer.worker)
-        del self._open[object]
-        label = position(decision.label)
-        self.score.add(label, decision.confidence, crowd.truth(object), crowd.panel(object))
+        paid = self._open.pop(object, set()) | {answer.worker for answer in decision.labels}
+        label, truth = position(decision.label), crowd.truth(object)
+        self.score.add(label, decision.confidence, len(paid), truth, crowd.panel(object))
         self._moved = time.monotonic()
 
     def _require_not_own(self, rejected: EventRejected) -> None:

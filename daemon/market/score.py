@@ -22,6 +22,7 @@ class Result(Struct, frozen=True, kw_only=True):
 
     objects: int
     decided: int
+    #: Those bought for the decided objects, which is all of them once a run has ended.
     labels: int
     accuracy: float | None
     scored: int
@@ -46,9 +47,12 @@ class Score:
         #: Objects by the size of their panel and, given a true label, how many of it are right.
         self._panels: Counter[tuple[int, int | None]] = Counter()
 
-    def add(self, label: int, confidence: float, truth: int | None, panel: Sequence[int]) -> None:
-        """Count a decision."""
+    def add(
+        self, label: int, confidence: float, bought: int, truth: int | None, panel: Sequence[int]
+    ) -> None:
+        """Count a decision, and the labels that were bought for it."""
         self.decided += 1
+        self.labels += bought
         self.scored += truth is not None
         self._right += label == truth
         self._confidence += confidence

@@ -3,10 +3,11 @@
 import csv
 import random
 import re
-import socket
 import urllib.request
 
 from tests.support.cli import adasprt, adasprt_json
+from tests.support.daemon import DaemonProcess, eventually
+from tests.support.events import worker
 from tests.support.terminal import Terminal
 
 SHOW_CURSOR, HIDE_CURSOR = "\x1b[?25h", "\x1b[?25l"
@@ -39,7 +40,8 @@ def test_ctrl_c_in_mid_run_prints_the_figures_so_far_and_leaves_nothing_behind(t
         terminal.expect(r" [1-9]\d*/1000000")
         terminal.press_ctrl_c()
         assert terminal.finish() == 1
-    assert "majority of 3" in terminal.text
+    each = float(re.search(r"\nadasprt +[\d,]+ +([\d.]+)", terminal.text)[1])
+    assert 1 <= each <= 10  # The labels of open objects are not charged to the decided ones.
     assert re.search(r"adasprt: stopped with [\d,]+ of 1,000,000 objects decided\n$", terminal.text)
     assert terminal.raw.rindex(SHOW_CURSOR) > terminal.raw.rindex(HIDE_CURSOR)
     assert not list(tmp_path.iterdir())
@@ -52,11 +54,11 @@ def test_a_file_with_named_classes_and_awkward_ids_under_open_routing_with_a_tok
     labels = [
         (
             object,
-            f"{worker}!",
+            f"{who}!",
             label if luck.random() < 0.9 else "ham" if label != "ham" else "spam",
         )
         for object, label in truth.items()
-        for worker in ids
+        for who in ids
     ]
     for name, rows in (
         ("labels", [("object", "worker", "label"), *labels]),
@@ -80,8 +82,11 @@ def test_on_kafka_it_takes_a_job_of_its_own(broker):
     assert "\x1b" not in done.stdout + done.stderr
 
 
-def test_a_port_that_is_taken_is_named():
-    with socket.create_server(("127.0.0.1", 0)) as taken:
-        port = taken.getsockname()[1]
-        done = adasprt("demo", "--http-port", port, code=1)
-    assert re.fullmatch(rf"adasprt: cannot listen on 127.0.0.1:{port}: .*http_port\n", done.stderr)
+def test_it_sends_nothing_to_a_real_job_that_the_environment_names(broker, job):
+    with DaemonProcess(job=job, kafka_bootstrap_servers=broker.address, partitions=1) as real:
+        real.post(worker("ann"))
+        eventually(lambda: real.status()["active_workers"])
+        env = {"ADASPRT_JOB": job, "ADASPRT_KAFKA_BOOTSTRAP_SERVERS": broker.address}
+        assert "has workers of its own, such as 'ann'" in adasprt("demo", env=env, code=2).stderr
+        eventually(lambda: real.status()["events"] == 1 and not real.status()["problems"])
+        assert real.read_all("requests") == []

@@ -16,11 +16,14 @@ from adasprt.daemon.cli.label_input import with_optional_label_file
 from adasprt.daemon.cli.output import JsonFlag, note
 from adasprt.daemon.cli.remote import connect
 from adasprt.daemon.cli.signals import until_stopped
+from adasprt.daemon.http.client import Client
 from adasprt.daemon.logging import configure_logging
+from adasprt.daemon.market.crowds import Crowd, is_simulated
 from adasprt.daemon.market.link import HttpLink
 from adasprt.daemon.market.market import Market, Pace
 from adasprt.daemon.runtime.daemon import Daemon
 from adasprt.daemon.settings import Settings
+from adasprt.schemas.errors import InputError
 from adasprt.schemas.files.labelset import LabelSet
 
 
@@ -68,6 +71,7 @@ async def _demo(
                 Daemon(settings) as daemon,
                 connect(settings, daemon.url, patience=patience) as client,
             ):
+                await _require_no_real_work(client, market.crowd, settings.job)
                 note(f"Dashboard: {daemon.url}/")
                 if settings.kafka_bootstrap_servers:
                     note(f"The topics {settings.job}.* stay on the brokers afterwards.")
@@ -81,6 +85,16 @@ async def _demo(
                     note("Add --keep (with make, KEEP=1) to leave the dashboard up afterwards.")
     if not reported:
         marketplace.report(market, as_json)
+
+
+async def _require_no_real_work(client: Client, crowd: Crowd, job: str) -> None:
+    """The environment may name a real job, whose workers would be paid for the demo's objects."""
+    strangers = {view.worker for view in await client.workers()}.difference(crowd.workers)
+    if real := sorted(worker for worker in strangers if not is_simulated(worker)):
+        raise InputError(
+            f"job: {job!r} has workers of its own, such as {real[0][:80]!r}, and the demo would "
+            "send them work; give it another --job"
+        )
 
 
 def _set_apart(settings: Settings, cleanup: ExitStack) -> Settings:

@@ -63,7 +63,7 @@ def test_a_wrong_token_and_a_missing_daemon_give_one_line_each(env, tmp_path):
     (earlier := tmp_path / "out.csv").write_text("earlier")
     url = f"http://127.0.0.1:{free_port()}"
     done = adasprt("export", "workers", "-o", earlier, "--url", url, code=1)
-    assert done.stderr == f"adasprt: cannot reach a daemon at {url}: connection refused\n"
+    assert re.fullmatch(f"adasprt: cannot reach a daemon at {url}: .*refused; .*\n", done.stderr)
     assert earlier.read_text() == "earlier"
 
 

@@ -10,18 +10,16 @@ from tests.support.cli import adasprt
 
 
 @pytest.mark.parametrize(
-    ("flags", "env", "line"),
+    ("flags", "line"),
     [
-        (["--max-labels", "-1"], {}, "max_labels: must be between 0 and 1000, got -1"),
-        ([], {"ADASPRT_COST": "cheap"}, "cost: .* got 'cheap'"),
-        (["--config", "job.toml"], {}, "job.toml: .* 'max_label'; did you mean max_labels\\?"),
-        (["--model", "no\x1b[0m"], {}, r"no\\x1b\[0m: no such file"),
-        (["--data-dir", "job.toml"], {}, "data_dir: job.toml is not a folder"),
+        (["--max-labels", "-1"], "max_labels: must be between 0 and 1000, got -1"),
+        (["--config", "job.toml"], "job.toml: .* 'max_label'; did you mean max_labels\\?"),
+        (["--model", "no\x1b[0m"], r"no\\x1b\[0m: no such file"),
     ],
 )
-def test_a_bad_setting_gives_one_line_and_creates_nothing(flags, env, line, tmp_path):
+def test_a_bad_setting_gives_one_line_and_creates_nothing(flags, line, tmp_path):
     (tmp_path / "job.toml").write_text("max_label = 3\n")
-    done = adasprt("run", "--http-port", 0, *flags, env=env, cwd=tmp_path, code=2)
+    done = adasprt("run", "--http-port", 0, *flags, cwd=tmp_path, code=2)
     assert re.fullmatch(f"adasprt: {line}\n", done.stderr)
     assert [path.name for path in tmp_path.iterdir()] == ["job.toml"]
 

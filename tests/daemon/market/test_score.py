@@ -19,9 +19,9 @@ def test_the_chance_of_a_majority_is_the_mean_over_every_draw():
 def test_an_object_without_a_true_label_costs_labels_and_is_not_scored():
     score = Score()
     assert (score.accuracy, score.confidence, score.majorities()) == (None, None, [])
-    score.add(1, 0.9, 1, [1, 1, 0, 0])
-    score.add(1, 0.8, 0, [0])
-    score.add(0, 0.7, None, [0, 1])
-    assert (score.decided, score.scored, score.accuracy) == (3, 2, 0.5)
+    score.add(1, 0.9, 3, 1, [1, 1, 0, 0])
+    score.add(1, 0.8, 1, 0, [0])
+    score.add(0, 0.7, 2, None, [0, 1])
+    assert (score.decided, score.labels, score.scored, score.accuracy) == (3, 6, 2, 0.5)
     assert score.confidence == pytest.approx(0.8)
     assert score.majorities() == [Vote(3, 3 + 1 + 2, 0.75), Vote(4, 4 + 1 + 2, 0.75)]
