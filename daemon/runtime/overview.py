@@ -146,9 +146,10 @@ class Overview:
                 answers = await asyncio.gather(*(self.peers.ask(o, "workers") for o in others))
                 own = time.monotonic()
                 tally = await workers.tally(self._crew.owned.values())
-                for answer in answers:
-                    workers.merge(tally, answer)
-                views = workers.views(tally, self._models.scorer, self._settings.capacity)
+                # With many workers this takes long enough to hold steps up.
+                views = await asyncio.to_thread(
+                    workers.views, tally, answers, self._models.scorer, self._settings.capacity
+                )
                 now = time.monotonic()
                 self._workers = (now + _REUSE * (now - own) * (len(views) > 1000), views)
             return self._workers[1]

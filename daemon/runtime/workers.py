@@ -42,14 +42,13 @@ async def tally(partitions: Iterable[Partition]) -> dict[str, Row]:
     return rows
 
 
-def merge(rows: dict[str, Row], encoded: bytes) -> None:
-    """Add another daemon's tally."""
-    for id, row in msgspec.msgpack.decode(encoded, type=dict[str, Row]).items():
-        _add(rows, id, row)
-
-
-def views(rows: dict[str, Row], scorer: Scorer, capacity: int) -> list[WorkerView]:
-    """The tally with the model's rates, by id."""
+def views(
+    rows: dict[str, Row], others: Iterable[bytes], scorer: Scorer, capacity: int
+) -> list[WorkerView]:
+    """This daemon's tally plus the encoded ones of the others, with the model's rates, by id."""
+    for encoded in others:
+        for id, row in msgspec.msgpack.decode(encoded, type=dict[str, Row]).items():
+            _add(rows, id, row)
     rates = {rate.worker: rate for rate in scorer.model.workers} if scorer.model else {}
     unknown = Row(False, False, 1.0, None, False, 0, 0)
     newcomer = WorkerRates("", UNMEASURED, UNMEASURED)

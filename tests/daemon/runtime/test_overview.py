@@ -52,6 +52,8 @@ def test_either_daemon_answers_for_all_and_the_survivor_goes_on(broker, job):
                 assert len(view["labels"]) == len(decision["labels"])
                 partitions.add(view["partition"])
             assert partitions == {0, 1, 2, 3}
+            recent = daemon.get("/v1/decisions", last=10)["events"]
+            assert sum(decision in recent for decision in decisions) == 10
             assert daemon.get("/v1/objects/open")["request"]["worker"] == "worker-3"
             assert {daemon.call(f"/v1/objects/unknown-{n}")[0] for n in range(8)} == {404}
 
