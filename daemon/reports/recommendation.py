@@ -140,7 +140,7 @@ def _comparison(backtest: Backtest, advice: Advice) -> list[str]:
         return [f"{_described(advice.ada_sprt, backtest)}: {difference} against that rule."]
     difference = _points(gap(advice.simple, advice.ada_sprt))
     return [
-        f"Of the simple rules that reach that {measure(backtest)}, the cheapest is "
+        f"Of the simple rules tried that reach that {measure(backtest)}, the cheapest is "
         f"{advice.simple.policy.name}, with {_labels(advice.simple)} and "
         f"{advice.simple.accuracy.mean():.1%}: {difference} against ada-sprt."
     ]

@@ -55,7 +55,7 @@ class NamedBytes(io.BytesIO):
 
     def __init__(self, content: bytes, name: str) -> None:
         super().__init__(content)
-        self.name = name
+        self.known_as = name
 
 
 def quote(text: str) -> str:
@@ -72,7 +72,7 @@ def listed(items: Sequence[str], most: int = 20) -> str:
 def source_name(source: Source) -> str:
     """What messages call a source."""
     if isinstance(source, NamedBytes):
-        return source.name
+        return source.known_as
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else "input"
     return "standard input" if name == "-" else name
 
