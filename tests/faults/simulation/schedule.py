@@ -155,15 +155,21 @@ class Schedule:
             before, ends = ends, await Connection(self.broker).ends(Topic.JOURNAL)
             overview = self.nodes[0].overview if len(self.nodes) == self._size else None
             late = clock.now() > deadline
-            if late or (overview and before == ends and self._at_rest(overview.status())):
+            if late or (overview and before == ends and self._at_rest(overview)):
                 try:
                     return await self._reasons(overview)
                 except LogError:
                     assert not late, overview.status()
 
-    def _at_rest(self, status):
+    def _at_rest(self, overview):
+        """A frozen daemon's status is old, so its positions are held against the log itself."""
+        status, positions = overview.status(), overview.positions()
+        behind = any(
+            positions.get(partition, 0) < len(self.broker.streams[Topic.EVENTS, partition])
+            for partition in range(self.broker.partitions)
+        )
         owned = all(partition.daemon for partition in status.partitions)
-        busy = self._market.pending or status.lag or status.open_requests
+        busy = self._market.pending or behind or status.open_requests
         failing = any("cannot" in problem for problem in status.problems)
         return owned and not busy and not failing and status.waiting.keys() <= _LASTING_REASONS
 
