@@ -17,6 +17,8 @@ from adasprt.policy.learning.em import Floats, Ints
 _OBJECT_PRIOR, _WORKER_PRIOR = (1.0, 1.0), (4.0, 1.0)
 #: Gains this close are a tie, which goes to the worker who is first in the random order.
 _TIE = 1e-9
+#: Ratios of the series that are computed in one array, which then fits the cache.
+_TERMS_AT_A_TIME = 8192
 
 
 def matched(a: Floats, b: Floats, agrees: Floats) -> tuple[Floats, Floats]:
@@ -44,9 +46,13 @@ def above_half(a: Floats, b: Floats) -> Floats:
     both *= total / (a + b)
     term = 1 / both
     mass = term.copy()
-    for k in range(24 + int(1.5 * total.max())):
-        term *= (total + k) / (2 * both + (2 + 2 * k))
-        mass += term
+    steps = np.arange(24 + int(1.5 * total.max()), dtype=float).reshape(-1, *[1] * both.ndim)
+    at_a_time = max(1, _TERMS_AT_A_TIME // both.size)
+    for start in range(0, len(steps), at_a_time):
+        k = steps[start : start + at_a_time]
+        for ratio in (total + k) / (2 * both + (2 + 2 * k)):
+            term *= ratio
+            mass += term
     share: Floats = mass[1] / (mass[0] + mass[1])
     return share
 

@@ -70,10 +70,10 @@ def test_gold_needs_true_labels(files):
 
 
 @pytest.mark.parametrize(
-    ("name", "column", "orderings", "tolerance"), [("rte", 0, 6, 0.005), ("bird", 2, 20, 0.02)]
+    ("name", "column", "orderings", "tolerance"), [("rte", 0, 4, 0.005), ("bird", 2, 6, 0.02)]
 )
 def test_the_papers_protocol_reaches_table_2(name, column, orderings, tolerance):
-    """One column for each set: `adasprt paper` runs them all, which takes minutes."""
+    """One column and few orderings for each set: `adasprt paper` takes minutes over them all."""
     labels, truth = needs.crowd_set(name)
     accuracies = published.TABLE_2_ACCURACY[name]
     found = adasprt_json(

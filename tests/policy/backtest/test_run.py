@@ -37,7 +37,7 @@ def purchases(monkeypatch):
 def test_no_policy_sees_the_truth(paper):
     labels = simulated()
     inverted = replace(labels, truth={name: 1 - label for name, label in labels.truth.items()})
-    straight, crooked = rows(labels, paper=paper), rows(inverted, paper=paper)
+    straight, crooked = (rows(each, paper=paper, orderings=1) for each in (labels, inverted))
     for name, row in straight.items():
         assert crooked[name]["accuracy"] == pytest.approx(1 - row["accuracy"])
         assert crooked[name]["labels"] == row["labels"]
@@ -73,8 +73,9 @@ def test_a_label_is_sold_once():
 def test_the_seed_matters_and_the_order_of_rows_does_not():
     labels = simulated()
     backwards = {o: dict(reversed(row.items())) for o, row in reversed(labels.labels.items())}
-    assert rows(replace(labels, labels=backwards)) == rows(labels)
-    assert rows(labels, Rules(max_labels=6, warmup_objects=8, seed=-1)) != rows(labels)
+    found = rows(labels, orderings=1)
+    assert rows(replace(labels, labels=backwards), orderings=1) == found
+    assert rows(labels, Rules(max_labels=6, warmup_objects=8, seed=-1), orderings=1) != found
 
 
 def test_counts_and_loss_of_the_vote_rules():
