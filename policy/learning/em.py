@@ -173,7 +173,7 @@ class SoftTruth:
 
     def given(self, log_odds: Floats, prior: float) -> Floats:
         """The soft truth under a model. An object without labels gets 0."""
-        second = self._fixed + self._free * expit(log_odds)
+        second: Floats = self._fixed + self._free * expit(log_odds)
         if len(self._voted):
             skew = min(max(logit(prior), -_MOST_SKEW), _MOST_SKEW)
             second[self._voted] += self._share * expit(skew + self._vote)
