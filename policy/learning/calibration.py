@@ -28,7 +28,7 @@ _WIDEST = 30.0
 #: The stopping boundaries lie about this far inside log(1 / cost).
 _SHORT_OF_COST = 0.6
 #: A true label moves its workers' rates, and by this much again through their other objects.
-_ECHO = 0.25
+_ECHO = 0.4
 _SLOPES = np.round(2 ** np.linspace(-3, 1, 25), 4)
 _LEAST_REACH = 0.1
 _REACHES = np.linspace(_LEAST_REACH, 1, 31)
