@@ -44,7 +44,7 @@ lint: .venv/has-dev
 	$(BIN)/lint-imports
 
 bench: $(BENCH)/has-bench
-	$(BENCH)/bin/python -m tests.benchmarks $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BENCH)/bin/python -m tests.benchmarks $(ARGS)
 
 soak: .venv/has-dev
 	$(BIN)/python -m tests.faults.soak $(ARGS)

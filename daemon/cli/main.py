@@ -69,6 +69,8 @@ def main() -> None:
     """Run the command that the arguments name."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Users' text may not fit the locale.
+    # Our matrices are small, and numpy's own threads would only spin beside the work.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     chosen = next((word for word in sys.argv[1:] if not word.startswith("-")), None)
     try:
         try:

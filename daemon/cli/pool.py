@@ -58,8 +58,6 @@ def _results(tasks: Sequence[Callable[[], T]]) -> Iterator[T]:
 
 
 def _from_pool(tasks: Sequence[Callable[[], T]], processes: int) -> Iterator[T]:
-    # The processes fill the cores already; numpy's own threads would only fight over them.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(processes, context, initializer=_follow_parent) as pool:
         try:

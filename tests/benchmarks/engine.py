@@ -8,7 +8,7 @@ from functools import partial
 
 import msgspec
 
-from adasprt.daemon.cli.garbage import collect_rarely
+from adasprt.daemon.cli.interpreter import tune_interpreter
 from adasprt.policy.engine import storage
 from adasprt.policy.engine.engine import Engine
 from adasprt.policy.job import Job
@@ -27,7 +27,7 @@ MILLION = 1_000_000
 
 def replay(bench):
     """Lines in and lines out, refits included, beside json.loads and json.dumps of the same."""
-    collect_rarely()
+    tune_interpreter()
     size = bench.size(500_000)
     logs = {
         "past labels": lambda: workloads.past_labels(size // 5),
@@ -67,7 +67,7 @@ def growth(bench):
 
 
 def _microseconds_an_event(events, workers, open_objects):
-    collect_rarely()
+    tune_interpreter()
     job = Job(Rules(), sparing=True)
     market = Marketplace(job, workers=workers, open_objects=open_objects)
     market.send(workers + open_objects + events // 10)
@@ -85,7 +85,7 @@ def swap(bench):
 
 
 def _longest_step(objects, rounds):
-    collect_rarely()
+    tune_interpreter()
     crowd = Crowd(100)
     engine = _engine_with_started_objects(crowd, objects)
     longest = []

@@ -11,7 +11,7 @@ import typer
 
 from adasprt.daemon.cli import marketplace
 from adasprt.daemon.cli.flags import ALL, with_settings
-from adasprt.daemon.cli.garbage import collect_rarely
+from adasprt.daemon.cli.interpreter import tune_interpreter
 from adasprt.daemon.cli.label_input import with_optional_label_file
 from adasprt.daemon.cli.output import JsonFlag, note
 from adasprt.daemon.cli.remote import connect
@@ -55,7 +55,7 @@ def command(
     pace = marketplace.choose_pace(rate, delay, patience, endless)
     if labels is not None:
         settings = settings.model_copy(update={"classes": labels.classes})
-    collect_rarely()
+    tune_interpreter()
     asyncio.run(_demo(settings, Market(crowd, pace, settings.seed), patience, keep, as_json))
 
 

@@ -9,7 +9,7 @@ import msgspec
 import typer
 
 from adasprt.daemon.cli.flags import ALL, RULES, with_settings
-from adasprt.daemon.cli.garbage import collect_rarely
+from adasprt.daemon.cli.interpreter import tune_interpreter
 from adasprt.daemon.cli.output import note
 from adasprt.daemon.settings import Settings
 from adasprt.policy.replay import Replay
@@ -37,7 +37,7 @@ def command(
     output. Any other log runs under the settings given here, with refits as it goes and the events'
     `at` as its clock.
     """
-    collect_rarely()
+    tune_interpreter()
     model = None if settings.model is None else read_model(settings.model)
     sparing = not settings.model_fields_set & {"refit_labels", "refit_interval"}
     replay = Replay(settings.rules, model, ignore_markers=ignore_markers, sparing=sparing)

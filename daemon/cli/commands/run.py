@@ -6,7 +6,7 @@ import signal
 import structlog
 
 from adasprt.daemon.cli.flags import ALL, with_settings
-from adasprt.daemon.cli.garbage import collect_rarely
+from adasprt.daemon.cli.interpreter import tune_interpreter
 from adasprt.daemon.logging import configure_logging
 from adasprt.daemon.runtime.daemon import Daemon
 from adasprt.daemon.settings import Settings
@@ -20,7 +20,7 @@ def command(settings: Settings) -> None:
     file (as max_labels). SIGTERM or Ctrl-C stops it cleanly.
     """
     configure_logging(settings.log_level, settings.log_format)
-    collect_rarely()
+    tune_interpreter()
     asyncio.run(_run(settings))
 
 

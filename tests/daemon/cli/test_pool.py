@@ -12,7 +12,6 @@ from adasprt.schemas.rules import Rules
 def always_a_pool(monkeypatch):
     monkeypatch.setattr(pool, "_WORTH_A_POOL", 0)
     monkeypatch.setattr(pool, "_cores", lambda: 2)
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
 
 
 def test_results_come_in_order_from_other_processes():
