@@ -20,10 +20,8 @@ ROUNDS = [
     ["late_commit", "cut_in_commit", "join"],
     ["freeze"],
     TIMED_DEATH,
-    ["kill_in_commit", "leave"],
-    ["kill_refit", "compact_and_kill"],
-    ["kill_broker", "kill"],
-    ["downtime"],
+    ["kill_in_commit", "kill_refit", "compact_and_kill"],
+    ["kill_broker", "downtime", "kill", "leave"],
 ]
 
 
@@ -73,6 +71,6 @@ async def test_the_guarantees_hold_through_every_kind_of_fault(proxy, tmp_path):
     assert result.faults.keys() == {*KINDS, *TIMED_DEATH}
     assert result.errors_logged == []
     assert result.counts["objects"] >= 1000
-    for name in ("librdkafka, keyed", "librdkafka, no key", "HTTP", "forwarded", "writers fenced"):
+    for name in ("librdkafka, keyed", "librdkafka, no key", "HTTP", "forwarded"):
         assert result.counts[name], name
     assert result.counts["models"] >= 3

@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import asynccontextmanager, suppress
+from datetime import UTC, datetime
 
 from confluent_kafka import KafkaException
 from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
@@ -53,11 +54,12 @@ class Faults:
         await self._restart()
 
     async def freeze(self):
-        """SIGSTOP in mid-commit, past the group's timeout. The commit arrives as it wakes."""
-        async with self._commit() as (_, daemon):
+        """SIGSTOP in mid-commit, until its work has moved. The commit arrives as it wakes."""
+        async with self._commit() as (commit, daemon):
+            partition, now = int(commit.writer.rpartition("-")[2]), datetime.now(UTC)
             with self._fleet.frozen(daemon):
-                session = self._settings.kafka_session_timeout
-                await asyncio.sleep(session + self._random.uniform(1.5, 3))
+                await asyncio.sleep(self._settings.kafka_session_timeout)
+                await until(lambda: self._fleet.taken_over(partition, now), "the work moves")
 
     async def cut_in_commit(self):
         """All connections break, and the daemon cannot tell whether its commit took effect."""

@@ -5,6 +5,7 @@ import signal
 import time
 from collections import Counter
 from contextlib import contextmanager
+from datetime import datetime
 
 from tests.support.daemon import DaemonProcess
 
@@ -68,6 +69,14 @@ class Fleet:
             if assigned and partition in assigned[-1]["partitions"]:
                 return daemon
         return None
+
+    def taken_over(self, partition, since):
+        """Whether a daemon that is awake has taken the partition over since that time."""
+        return any(
+            line["partition"] == partition and datetime.fromisoformat(line["timestamp"]) > since
+            for daemon in self.awake()
+            for line in daemon.logged("partition taken over")
+        )
 
     async def healthy(self):
         """Wait until every daemon passes both probes."""
