@@ -165,7 +165,8 @@ class Partition:
         If (3) fails, its outcome is unknown and the engine is ahead of the log. So the engine is
         dropped, and the stored state says where to go on.
         """
-        scorer = self._models.scorer
+        # `replay` rebuilds the engine under the first step's model, so that step changes none.
+        scorer = engine.book.chooser.scorer if first else self._models.scorer
         tick = self._due_tick(engine, records[0].offset if records else end)
         busy = first or tick or scorer.version != engine.book.chooser.scorer.version
         busy = bool(busy or engine.has_work())

@@ -3,16 +3,24 @@
 `SCHEDULES=5000 pytest tests/faults/test_simulation.py` tries more of them.
 """
 
+import asyncio
+import json
 import os
 from collections import Counter
 from itertools import cycle
+from random import Random
 
 import pytest
 
 from adasprt.daemon.logs.port import Topic
+from adasprt.daemon.runtime import models
+from adasprt.daemon.settings import Settings
+from adasprt.schemas.stored.model import Model, WorkerRates
 from tests.faults.checker import check
-from tests.faults.simulation import log
-from tests.faults.simulation.schedule import FAULTS, Schedule
+from tests.faults.collect import collect
+from tests.faults.simulation import clock, log
+from tests.faults.simulation.schedule import FAULTS, Node, Schedule, simulated_daemons
+from tests.support import events
 
 SCHEDULES = int(os.environ.get("SCHEDULES", 200))
 SMALL = {"objects": 4, "seconds": 1, "partitions": 2, "max_labels": 3, "routing": "assign"}
@@ -85,3 +93,45 @@ def is_caught(seed, breach):
     except AssertionError as error:
         return breach in str(error)
     return False
+
+
+def test_replay_holds_when_a_model_arrives_during_a_takeover():
+    """The second model makes three workers equal, so only their order says who is asked."""
+
+    async def no_fault(*_):
+        pass
+
+    broker = log.Broker(1, Random(0), no_fault)
+
+    def publish(version, *rates):
+        workers = tuple(WorkerRates(id, r, r, 9000) for id, r in zip("abc", rates, strict=True))
+        model = Model(
+            version=version, classes=("0", "1"), prior=(0.5, 0.5), labels=9000, workers=workers
+        )
+        broker.put([models.to_write(model, 0, (0, 0), "")])
+
+    async def run_with(node, *sent):
+        await asyncio.sleep(3)
+        broker.put([(Topic.EVENTS, 0, [(None, json.dumps(event).encode()) for event in sent])])
+        await asyncio.sleep(3)
+        node.stop()
+        await node.task
+
+    async def play():
+        publish(1, 0.7, 0.9, 0.9)
+        await run_with(Node(broker, Settings.model_construct()), *map(events.worker, "abc"))
+        node = Node(broker, Settings.model_construct())
+        reader = node.log.reader
+
+        async def publish_first(topic, positions):
+            if topic is Topic.EVENTS:
+                publish(2, 0.9, 0.9, 0.9)
+                await asyncio.sleep(1)
+            return await reader(topic, positions)
+
+        node.log.reader = publish_first
+        await run_with(node, events.created("o"))
+        return await collect(log.Connection(broker), accepted={})
+
+    with simulated_daemons():
+        assert check(clock.run(play()), only=["replay"])["label.requested"] == 1

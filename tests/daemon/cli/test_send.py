@@ -83,4 +83,5 @@ def test_at_a_full_backlog_it_says_how_far_it_came(tmp_path):
     with DaemonProcess(data_dir=tmp_path, max_open_objects=5) as daemon:
         done = adasprt("send", "-", "--url", daemon.url, "--patience", 0, input=objects, code=1)
         assert settled(daemon, 4)["open"] == 4
-    assert "the backlog is full (max_open_objects is 5). The first 4 of 8 events" in done.stderr
+    assert "the backlog is full (max_open_objects is 5)" in done.stderr
+    assert "The first 4 of 8 events" in done.stderr
