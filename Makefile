@@ -6,7 +6,7 @@ PYTHON ?= $(shell for p in python3 python3.11 python3.12 python3.13 python3.14; 
 	$$p $(NEW_ENOUGH) 2>/dev/null && echo $$p && exit; done; echo python3)
 # `make demo PINS=` takes the newest versions, for a Python that the pinned ones do not support.
 PINS ?= --constraint constraints.txt
-JOBS ?= 2
+JOBS ?= 3
 # Modules are compiled when first used, not when installed, so the result must be kept.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -25,7 +25,7 @@ MAKE_VENV = $(PYTHON) $(NEW_ENOUGH) 2>/dev/null || { \
 
 help:
 	@echo 'make demo         Run the daemon against simulated workers. KEEP=1 leaves it up.'
-	@echo 'make test         Run the tests, in JOBS=2 processes.'
+	@echo 'make test         Run the tests, in JOBS=3 processes.'
 	@echo 'make lint         Check style, types and imports.'
 	@echo 'make bench        Run the benchmarks.'
 	@echo 'make soak         Run the long fault test.'
@@ -36,7 +36,7 @@ demo: .venv/has-runtime
 	@$(BIN)/adasprt demo $(if $(filter-out 0,$(KEEP)),--keep) $(ARGS)
 
 test: .venv/has-dev
-	$(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

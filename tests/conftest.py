@@ -6,6 +6,18 @@ import pytest
 
 from tests.support.broker import Broker
 
+_LONGEST = ("faults", "end_to_end", "deploy", "daemon")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Long suites go first, so that parallel runs end together."""
+
+    def place(item):
+        suite = item.path.relative_to(config.rootpath).parts[1]
+        return _LONGEST.index(suite) if suite in _LONGEST else len(_LONGEST)
+
+    items.sort(key=place)
+
 
 @pytest.fixture(scope="session")
 def broker():

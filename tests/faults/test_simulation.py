@@ -7,6 +7,7 @@ import asyncio
 import json
 import os
 from collections import Counter
+from functools import cache
 from itertools import cycle
 from random import Random
 
@@ -26,9 +27,16 @@ SCHEDULES = int(os.environ.get("SCHEDULES", 200))
 SMALL = {"objects": 4, "seconds": 1, "partitions": 2, "max_labels": 3, "routing": "assign"}
 
 
+@cache
+def checked(seed):
+    """What happened in a schedule, once the checker has passed it."""
+    schedule = Schedule(seed)
+    return check(schedule.run()) + schedule.faults
+
+
 @pytest.mark.parametrize("seed", range(SCHEDULES), ids="seed-{}".format)
 def test_the_guarantees_hold_under_random_faults(seed):
-    check(Schedule(seed).run())
+    assert checked(seed)
 
 
 @pytest.mark.parametrize("moment", ["before", "during", "after"])
@@ -63,8 +71,7 @@ def test_the_schedules_hold_every_fault_and_every_turn_of_events():
     reasons = ["expired", "decided", "cancelled", "worker_inactive", "not_eligible"]
     wanted |= {f"withdrawn: {reason}" for reason in reasons}
     for seed in range(200):
-        schedule = Schedule(seed)
-        seen += check(schedule.run()) + schedule.faults
+        seen += checked(seed)
         if wanted <= seen.keys():
             break
     assert wanted <= seen.keys()
