@@ -61,7 +61,7 @@ class Job:
         engine = self._engine
         if event.at is not None:
             self._pass_time(to_milliseconds(event.at))
-        if isinstance(event, WorkerUpdated):
+        if type(event) is WorkerUpdated:
             self._roster_changed = True
         elif self._roster_changed:
             self._use_roster()

@@ -317,11 +317,9 @@ class Engine:
     def _hand_out(self, most: int) -> None:
         """Give free workers the parked objects, and then let held ones in."""
         waiting = self.book.waiting
-        most = self._offer_work(most)
-        while most and waiting.held:
-            object = waiting.next_held()
-            if object is None or not self.book.has_room():
-                return
+        if self.book.roster.freed:
+            most = self._offer_work(most)
+        while most and (object := waiting.next_held()) is not None and self.book.has_room():
             self._advance(object)
             most -= 1
 

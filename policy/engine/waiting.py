@@ -123,7 +123,9 @@ class WaitingRoom:
 
     def next_held(self) -> OpenObject | None:
         """The oldest held object that can be weighed now. It stays held until it leaves."""
-        listed = self._held_with_list.first() if self._held_with_list.heap else None
+        if not self.held or (self._in_front and not self._held_with_list.heap):
+            return None
+        listed = self._held_with_list.first()
         anyone = None if self._in_front else self._held_for_anyone.first()
         ticket = anyone if listed is None or (anyone is not None and anyone < listed) else listed
         return None if ticket is None else ticket.object
