@@ -10,9 +10,6 @@ JOBS ?= 3
 # Modules are compiled when first used, not when installed, so the result must be kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-# pip is told not to compile, so Python must be free to cache the modules that are really used.
-unexport PYTHONDONTWRITEBYTECODE
-
 BIN = .venv/bin
 BENCH = .cache/bench
 # Twice quiet leaves only errors.
