@@ -23,9 +23,10 @@ _ALWAYS_ASK = {"min_labels": 50, "max_labels": 50, "capacity": 100_000, "warmup_
 
 def latency(bench):
     labels = _UNCOUNTED + bench.size(6000)
-    peer = _bare(bench, labels)[:, 1]
     calm, _ = _daemon(bench, labels, past=10_000)
     busy, refits = _daemon(bench, 2 * labels, past=200_000, refit_labels=20)
+    # A broker is slow until its code is compiled, so the peer goes last.
+    peer = _bare(bench, labels)[:, 1]
     sent, seen = busy[:, :1], busy.sum(axis=1, keepdims=True)
     meeting = busy[((sent < refits[:, 1]) & (seen > refits[:, 0])).any(axis=1)]
     during = f"The same during a refit ({len(meeting):,} labels)"

@@ -6,6 +6,7 @@ It prints a line once it is connected, and then the seconds that the events took
 
 import asyncio
 import json
+import logging
 import sys
 import time
 from collections import defaultdict
@@ -103,5 +104,6 @@ def _begin():
 
 
 if __name__ == "__main__":
+    logging.basicConfig(level=logging.ERROR)  # The client warns of each harmless retry.
     name, address, job, events = sys.argv[1:]
     print(asyncio.run({"bare": bare, "tuned": tuned}[name](address, job, int(events))))
