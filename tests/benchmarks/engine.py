@@ -1,7 +1,6 @@
 """The engine in one process, without a log."""
 
 import json
-import statistics
 import time
 from collections import deque
 from functools import partial
@@ -77,27 +76,33 @@ def _microseconds_an_event(events, workers, open_objects):
 
 
 def swap(bench):
-    """The longest step from the one that takes a new model until all is weighed again."""
+    """The longest step from the one that takes a new model until all is weighed again.
+
+    The longest of many steps meets more of the machine's slow spells than the longest of a few, so
+    the small engine swaps until it has taken as many.
+    """
     many, few = bench.size(MILLION), bench.size(10_000)
-    ours, peer = (in_new_process(_longest_step, size, bench.rounds) for size in (many, few))
+    ours, peer = bench.in_turns(
+        partial(in_new_process, _longest_step, many, 1),
+        partial(in_new_process, _longest_step, few, many // few),
+    )
     what = f"The longest pause of a model swap, {many:,} open objects"
     yield Figure(what, "ms", ours, f"{few:,} objects", peer, 2)
 
 
-def _longest_step(objects, rounds):
+def _longest_step(objects, swaps):
     tune_interpreter()
     crowd = Crowd(100)
     engine = _engine_with_started_objects(crowd, objects)
-    longest = []
-    for version in range(2, 2 + rounds):
-        scorer, steps = Scorer(Crowd(100, seed=version).model(version)), []
-        while not steps or engine.has_work():
+    steps = []
+    for version in range(2, 2 + swaps):
+        scorer, before = Scorer(Crowd(100, seed=version).model(version)), len(steps)
+        while len(steps) == before or engine.has_work():
             began = time.process_time()
             engine.begin_step(StepRecord(0, 0, at=0, model=version, work=2000), scorer)
             _commit(engine)
             steps.append(time.process_time() - began)
-        longest.append(max(steps))
-    return 1000 * statistics.median(longest)
+    return 1000 * max(steps)
 
 
 def memory(bench):
