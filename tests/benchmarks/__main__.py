@@ -20,6 +20,7 @@ BENCHMARKS = {
         engine.memory,
         embedded.long_run,
         numerics.em,
+        numerics.refit,
         numerics.tables,
         numerics.backtest,
         commands.start_up,

@@ -1,4 +1,4 @@
-"""EM, the tables and the backtest."""
+"""EM, the refit, the tables and the backtest."""
 
 from functools import partial
 from unittest import mock
@@ -12,8 +12,9 @@ from adasprt.policy.tables.plan import plan
 from adasprt.schemas.files.labels import read_labels
 from adasprt.schemas.files.workers import WorkerRow
 from adasprt.schemas.rules import Rules
-from tests.benchmarks.measuring import Figure, seconds
-from tests.benchmarks.workloads import Crowd
+from adasprt.schemas.stored.evidence import Evidence
+from tests.benchmarks.measuring import Figure, in_new_process, resident_bytes, seconds
+from tests.benchmarks.workloads import Crowd, object_id
 from tests.support import needs
 
 _ITERATIONS = 10
@@ -44,6 +45,24 @@ def em(bench):
     took, peer = bench.in_turns(partial(seconds, ours), partial(seconds, theirs))
     rates = size * _ITERATIONS / took / 1e6, "Crowd-Kit", size * _ITERATIONS / peer / 1e6
     yield Figure(f"EM on {size:,} labels", "million labels a second", *rates, at_least=25)
+
+
+def refit(bench):
+    """One refit of a window whose labels are all new, three to an object."""
+    long, usual = bench.size(5_000_000), bench.size(Rules().refit_window)
+    (took, size), (usual_took, usual_size) = (in_new_process(_refit, n) for n in (long, usual))
+    beside = f"{usual:,}"
+    yield Figure(f"A refit of {long:,} labels", "s", took, beside, usual_took)
+    yield Figure("The memory that its window holds", "MiB", size, beside, usual_size)
+
+
+def _refit(window):
+    crowd, before = Crowd(1000), resident_bytes()
+    learner = Learner(Rules(refit_window=window), crowd.model(1))
+    for number in range(window // 3):
+        id, workers = object_id(number), crowd.random.sample(crowd.ids, 3)
+        learner.add(Evidence([id] * 3, workers, [crowd.answer(id, w).label for w in workers]))
+    return seconds(learner.fit), (resident_bytes() - before) / 2**20
 
 
 def tables(bench):
