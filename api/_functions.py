@@ -11,14 +11,15 @@ from adasprt.api._options import (
     rules_from,
 )
 from adasprt.api._values import Data, as_source, plain
-from adasprt.daemon.reports import study
+from adasprt.offline import study
+from adasprt.offline.files.labels import read_labels
+from adasprt.offline.files.vocabulary import require_two_classes
+from adasprt.offline.files.workers import read_workers
 from adasprt.policy.learning import fit as fitting
 from adasprt.policy.tables import plan as planning
-from adasprt.schemas.files.labels import read_labels
-from adasprt.schemas.files.labelset import LabelSet
-from adasprt.schemas.files.text import naming
-from adasprt.schemas.files.vocabulary import require_two_classes
-from adasprt.schemas.files.workers import WorkerRow, read_workers
+from adasprt.schemas.labelset import LabelSet
+from adasprt.schemas.text import naming
+from adasprt.schemas.worker_row import WorkerRow
 
 
 def plan(workers: Data, *, prior: float = 0.5, **settings: Any) -> dict[str, Any]:

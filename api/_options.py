@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 import msgspec
 
 from adasprt.api._values import to_json
+from adasprt.offline.files.options import ReadOptions
+from adasprt.offline.files.tables.records import text_of
 from adasprt.schemas.errors import InputError
-from adasprt.schemas.files.options import ReadOptions
-from adasprt.schemas.files.tables.records import text_of
 from adasprt.schemas.rules import Rules
 
 T = TypeVar("T")

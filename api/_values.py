@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from adasprt.schemas.errors import InputError
-from adasprt.schemas.files.text import NamedBytes, Source
+from adasprt.schemas.text import NamedBytes, Source
 
 #: A path, rows, a mapping or a data frame.
 Data = str | os.PathLike[str] | Iterable[Any]

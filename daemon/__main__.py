@@ -1,5 +1,5 @@
 """`python -m adasprt.daemon` is the `adasprt` command."""
 
-from adasprt.daemon.cli.main import main
+from adasprt.cli.main import main
 
 main()

@@ -17,7 +17,7 @@ from prometheus_client import (
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from adasprt.daemon.runtime.report import PartitionReport
+from adasprt.daemon.heartbeat import PartitionReport
 from adasprt.policy.engine.waiting import WaitReason
 from adasprt.schemas.wire.outputs import DecisionReason
 from adasprt.schemas.wire.views import Status

@@ -9,8 +9,8 @@ from contextlib import AsyncExitStack, aclosing
 
 import msgspec
 
-from adasprt.daemon.logs.port import Log, LogError, Record, Topic
-from adasprt.daemon.logs.scan import scan
+from adasprt.daemon.log.port import Log, LogError, Record, Topic
+from adasprt.daemon.log.scan import scan
 from adasprt.daemon.runtime.models import read_models
 from adasprt.schemas.classes import Classes
 from adasprt.schemas.errors import InputError
@@ -19,7 +19,7 @@ from adasprt.schemas.stored.journal import StepRecord
 from adasprt.schemas.wire import markers
 from adasprt.schemas.wire.decoding import check_classes, decode_event
 from adasprt.schemas.wire.outputs import EventRejected
-from adasprt.schemas.wire.routing import ROSTER_COPY, is_copy, key_of, partition_of
+from adasprt.schemas.wire.partitioning import ROSTER_COPY, is_copy, key_of, partition_of
 from adasprt.schemas.wire.times import from_milliseconds
 
 _encode = msgspec.json.Encoder().encode

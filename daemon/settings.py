@@ -12,8 +12,8 @@ from pydantic import BeforeValidator, Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict
 
 from adasprt.schemas.errors import InputError
-from adasprt.schemas.files.text import read_text
 from adasprt.schemas.rules import Rules
+from adasprt.schemas.text import read_text
 
 
 def _split(value: object) -> object:

@@ -1,1 +1,1 @@
-"""What data looks like: events, outputs, models, stored state and label files."""
+"""What data looks like: events, outputs, models and stored state."""

@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.broker import Broker
 
-_LONGEST = ("faults", "end_to_end", "deploy", "daemon")
+_LONGEST = ("faults", "end_to_end", "deploy", "daemon", "cli", "connectors")
 
 
 def pytest_collection_modifyitems(config, items):

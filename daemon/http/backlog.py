@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from adasprt.daemon.http.replies import RefusalError
-from adasprt.daemon.logs.port import Log, Topic, Write
+from adasprt.daemon.log.port import Log, Topic, Write
 from adasprt.daemon.runtime.overview import Overview
 from adasprt.schemas.rules import Rules
 

@@ -9,8 +9,9 @@ import msgspec
 from aiohttp import web
 
 from adasprt.daemon.http.replies import RefusalError, number, reply
-from adasprt.daemon.logs.port import Log, Reader, Topic
-from adasprt.daemon.logs.scan import scan
+from adasprt.daemon.log.port import Log, Reader, Topic
+from adasprt.daemon.log.scan import scan
+from adasprt.schemas.wire.views import FeedPage
 
 DEFAULT_LIMIT, MOST_EVENTS = 1000, 10_000
 LONGEST_WAIT = 60.0
@@ -19,15 +20,6 @@ _REPLY_BYTES = 8 * 2**20
 _PORTION = 500
 #: Seconds for which a call without `wait` waits for events that are known to be there.
 _FETCH_WITHIN = 5.0
-
-
-class Page(msgspec.Struct, omit_defaults=True):
-    """Some events, and the cursor that follows them."""
-
-    events: list[msgspec.Raw]
-    cursor: str
-    #: True if events after the given cursor were deleted before they were read.
-    missed: bool = False
 
 
 class Feed:
@@ -55,7 +47,7 @@ class Feed:
         # On Kafka the last offset before a cursor can be a transaction's marker.
         slack = self._log.shared
         missed = any(start > offset + slack for start, offset in zip(starts, offsets, strict=True))
-        return reply(Page(events, cursor, missed))
+        return reply(FeedPage(events, cursor, missed))
 
     async def _read(
         self, reader: Reader, ends: list[int], limit: int, wait: float
@@ -74,7 +66,7 @@ class Feed:
                 size += sum(len(record.value or b"") for record in records)
         return events
 
-    async def _last(self, count: int, ends: list[int]) -> Page:
+    async def _last(self, count: int, ends: list[int]) -> FeedPage:
         """The newest events, taken evenly from the partitions, and a cursor at the end."""
         tails: list[list[bytes]] = []
         for partition, end in enumerate(ends):
@@ -85,7 +77,9 @@ class Feed:
                 async for records in portions:
                     tails[-1] += (record.value for record in records if record.value)
         newest = [tail[-i] for i in range(1, count + 1) for tail in tails if i <= len(tail)]
-        return Page([msgspec.Raw(value) for value in reversed(newest[:count])], self._encode(ends))
+        return FeedPage(
+            [msgspec.Raw(value) for value in reversed(newest[:count])], self._encode(ends)
+        )
 
     def _encode(self, offsets: list[int]) -> str:
         packed = msgspec.msgpack.encode((self._topic, offsets))

@@ -12,7 +12,7 @@ from aiohttp import web
 
 from adasprt.daemon.http.backlog import Backlog
 from adasprt.daemon.http.replies import RefusalError, reply
-from adasprt.daemon.logs.port import Log, Topic, Write
+from adasprt.daemon.log.port import Log, Topic, Write
 from adasprt.daemon.runtime.overview import Overview
 from adasprt.schemas import limits
 from adasprt.schemas.classes import Classes
@@ -20,7 +20,7 @@ from adasprt.schemas.errors import InputError
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.wire.decoding import check_classes, decode_event
 from adasprt.schemas.wire.events import ObjectCreated, WorkerUpdated
-from adasprt.schemas.wire.routing import ROSTER_COPY, key_of, partition_of
+from adasprt.schemas.wire.partitioning import ROSTER_COPY, key_of, partition_of
 from adasprt.schemas.wire.views import Accepted
 
 #: The bodies of all calls under way, together.

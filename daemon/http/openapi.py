@@ -12,7 +12,7 @@ from adasprt.schemas.wire.outputs import (
     LabelWithdrawn,
     ObjectDecided,
 )
-from adasprt.schemas.wire.views import Accepted, ObjectView, Problem, Status, WorkerPage
+from adasprt.schemas.wire.views import Accepted, FeedPage, ObjectView, Problem, Status, WorkerPage
 
 _TEXT = {"schema": {"type": "string"}}
 _FEED_EVENTS = {
@@ -34,8 +34,8 @@ _REFUSALS = {
 
 def openapi() -> Document:
     """An OpenAPI 3.1 document of every route."""
-    schemas = definitions(COMPONENTS, feeds.Page, Accepted, ObjectView, Problem, Status, WorkerPage)
-    page = schemas.pop("Page")
+    schemas = definitions(COMPONENTS, FeedPage, Accepted, ObjectView, Problem, Status, WorkerPage)
+    page = schemas.pop("FeedPage")
     for name, kinds in _FEED_EVENTS.items():
         events = {"type": "array", "items": {"oneOf": [_ref(kind.__name__) for kind in kinds]}}
         properties = page["properties"] | {"events": events}

@@ -16,7 +16,7 @@ from adasprt.daemon.http.feeds import Feed
 from adasprt.daemon.http.intake import Intake
 from adasprt.daemon.http.lookups import Lookups
 from adasprt.daemon.http.replies import RefusalError, reply
-from adasprt.daemon.logs.port import Log, LogError, Topic
+from adasprt.daemon.log.port import Log, LogError, Topic
 from adasprt.daemon.metrics import Metrics
 from adasprt.daemon.runtime.overview import Overview
 from adasprt.daemon.settings import Settings
@@ -94,7 +94,7 @@ class HttpServer:
             return reply({"status": "ok"})
 
         async def readyz(request: web.Request) -> web.Response:
-            if not ready() or overview.clock.retry.error:
+            if not ready() or overview.watermark.retry.error:
                 raise RefusalError(503, "not ready: taking partitions over, or the log is failing")
             return reply({"status": "ready"})
 

@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable, Mapping
 
-from adasprt.daemon.logs.port import Log, Topic
+from adasprt.daemon.log.port import Log, Topic
 from adasprt.daemon.runtime.retry import Retry
 
 #: Seconds that a reader has to fetch an output, however short `retention` is.

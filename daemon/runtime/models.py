@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import structlog
 
-from adasprt.daemon.logs.port import Log, Record, Topic, Write
-from adasprt.daemon.logs.scan import scan
+from adasprt.daemon.log.port import Log, Record, Topic, Write
+from adasprt.daemon.log.scan import scan
 from adasprt.daemon.runtime.retry import Retry
 from adasprt.daemon.runtime.step import PIECE_BYTES
 from adasprt.policy.engine.lookahead import quality_kinds

@@ -8,16 +8,16 @@ from typing import TypeVar
 
 import msgspec
 
-from adasprt.daemon.logs.port import Log, LogError
+from adasprt.daemon.heartbeat import DaemonReport, PartitionReport
+from adasprt.daemon.log.port import Log, LogError
 from adasprt.daemon.runtime import workers
-from adasprt.daemon.runtime.clock import Clock
-from adasprt.daemon.runtime.crew import Crew
 from adasprt.daemon.runtime.models import ModelFeed
+from adasprt.daemon.runtime.ownership import Ownership
 from adasprt.daemon.runtime.peers import Peers, Question
-from adasprt.daemon.runtime.report import DaemonReport, PartitionReport
+from adasprt.daemon.runtime.watermark import Watermark
 from adasprt.daemon.settings import Settings
 from adasprt.policy.engine import explain
-from adasprt.schemas.wire.routing import partition_of
+from adasprt.schemas.wire.partitioning import partition_of
 from adasprt.schemas.wire.views import Boundaries, ObjectView, PartitionView, Status, WorkerView
 
 _Key = TypeVar("_Key")
@@ -35,11 +35,13 @@ _STUCK = {
 class Overview:
     """The job as any one daemon can tell it."""
 
-    def __init__(self, name: str, settings: Settings, log: Log, crew: Crew, models: ModelFeed):
+    def __init__(
+        self, name: str, settings: Settings, log: Log, ownership: Ownership, models: ModelFeed
+    ):
         self._name, self._settings, self._log = name, settings, log
-        self._crew, self._models = crew, models
+        self._ownership, self._models = ownership, models
         self.peers = Peers(log, name, self._own_report, self._answer)
-        self.clock = Clock(log, settings.request_timeout, crew.owned, self.positions)
+        self.watermark = Watermark(log, settings.request_timeout, ownership.owned, self.positions)
         self._workers: tuple[float, list[WorkerView]] = (0.0, [])
         self._gathering = asyncio.Lock()
 
@@ -50,7 +52,9 @@ class Overview:
 
     def partitions(self) -> dict[int, PartitionReport]:
         """The latest that is known of each partition."""
-        return self.peers.partitions | {report.partition: report for report in self._crew.reports()}
+        return self.peers.partitions | {
+            report.partition: report for report in self._ownership.reports()
+        }
 
     def positions(self) -> dict[int, int]:
         """How far each partition is known to be handled."""
@@ -59,7 +63,7 @@ class Overview:
     def lags(self) -> list[int]:
         """For each partition, the offsets that are not handled yet."""
         positions = self.positions()
-        return [max(0, end - positions.get(p, 0)) for p, end in enumerate(self.clock.ends)]
+        return [max(0, end - positions.get(p, 0)) for p, end in enumerate(self.watermark.ends)]
 
     def status(self) -> Status:
         """Totals, the model, and what is wrong."""
@@ -145,7 +149,7 @@ class Overview:
                 others = set(owners.values()) - {self._name}
                 answers = await asyncio.gather(*(self.peers.ask(o, "workers") for o in others))
                 own = time.monotonic()
-                tally = await workers.tally(self._crew.owned.values())
+                tally = await workers.tally(self._ownership.owned.values())
                 # With many workers this takes long enough to hold steps up.
                 views = await asyncio.to_thread(
                     workers.views, tally, answers, self._models.scorer, self._settings.capacity
@@ -156,17 +160,19 @@ class Overview:
 
     def _owners(self) -> dict[int, str]:
         owners = {p.partition: d.daemon for d in self.peers.reports() for p in d.partitions}
-        return owners | {report.partition: self._name for report in self._crew.reports()}
+        return owners | {report.partition: self._name for report in self._ownership.reports()}
 
     def _own_report(self) -> DaemonReport:
-        problems = self._crew.problems()
-        if self.clock.retry.error:
-            problems.append(f"The log cannot be reached: {self.clock.retry.error}")
-        return DaemonReport(self._name, self._crew.reports(), self._crew.boundaries(), problems)
+        problems = self._ownership.problems()
+        if self.watermark.retry.error:
+            problems.append(f"The log cannot be reached: {self.watermark.retry.error}")
+        return DaemonReport(
+            self._name, self._ownership.reports(), self._ownership.boundaries(), problems
+        )
 
     async def _own_object(self, id: str) -> ObjectView | None:
         number = partition_of(id.encode(), self._log.partitions)
-        partition = self._crew.owned.get(number)
+        partition = self._ownership.owned.get(number)
         if partition is None:
             raise LogError(f"partition {number} has no daemon just now")
         async with partition.committed() as engine:
@@ -175,7 +181,7 @@ class Overview:
     async def _answer(self, question: Question) -> bytes:
         if question.about == "object":
             return msgspec.msgpack.encode(await self._own_object(question.object))
-        return msgspec.msgpack.encode(await workers.tally(self._crew.owned.values()))
+        return msgspec.msgpack.encode(await workers.tally(self._ownership.owned.values()))
 
 
 def _add(counts: Iterable[dict[_Key, int]]) -> dict[_Key, int]:

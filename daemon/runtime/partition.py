@@ -8,10 +8,10 @@ from contextlib import asynccontextmanager
 import structlog
 from msgspec import Struct
 
-from adasprt.daemon.logs.port import Log, LogError, Reader, Record, Topic, Writer
+from adasprt.daemon.heartbeat import PartitionReport
+from adasprt.daemon.log.port import Log, LogError, Reader, Record, Topic, Writer
 from adasprt.daemon.metrics import Metrics
 from adasprt.daemon.runtime.models import ModelFeed
-from adasprt.daemon.runtime.report import PartitionReport
 from adasprt.daemon.runtime.retry import Retry
 from adasprt.daemon.runtime.step import handle_records
 from adasprt.policy.engine import explain, storage

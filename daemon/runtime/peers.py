@@ -14,8 +14,8 @@ from typing import Literal
 import msgspec
 from msgspec import Struct
 
-from adasprt.daemon.logs.port import Log, LogError, Topic, Write
-from adasprt.daemon.runtime.report import DaemonReport, PartitionReport
+from adasprt.daemon.heartbeat import DaemonReport, PartitionReport
+from adasprt.daemon.log.port import Log, LogError, Topic, Write
 from adasprt.daemon.runtime.retry import Retry
 from adasprt.daemon.runtime.step import PIECE_BYTES
 

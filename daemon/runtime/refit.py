@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import msgspec
 import structlog
 
-from adasprt.daemon.logs.port import Log, LogError, Record, Topic, Write, Writer
+from adasprt.daemon.log.port import Log, LogError, Record, Topic, Write, Writer
 from adasprt.daemon.metrics import Metrics
 from adasprt.daemon.runtime import models
 from adasprt.daemon.runtime.retry import Retry

@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable
 
 import structlog
 
-from adasprt.daemon.logs.port import BrokenLogError, FencedError, LogError
+from adasprt.daemon.log.port import BrokenLogError, FencedError, LogError
 
 #: Seconds of nothing but failures after which the daemon exits, for its supervisor to restart it.
 GIVE_UP_AFTER = 300.0

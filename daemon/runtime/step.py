@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import msgspec
 
-from adasprt.daemon.logs.port import Record, Topic, Write
+from adasprt.daemon.log.port import Record, Topic, Write
 from adasprt.policy.engine.engine import Engine
 from adasprt.policy.engine.storage import take_changes
 from adasprt.schemas.errors import InputError
@@ -16,7 +16,7 @@ from adasprt.schemas.stored.state import Checkpoint
 from adasprt.schemas.wire.decoding import decode_event, reject
 from adasprt.schemas.wire.events import WorkerUpdated
 from adasprt.schemas.wire.outputs import EventRejected, ObjectDecided
-from adasprt.schemas.wire.routing import ROSTER_COPY, key_of, partition_of
+from adasprt.schemas.wire.partitioning import ROSTER_COPY, key_of, partition_of
 
 _Records = list[tuple[bytes | None, bytes | None]]
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 
 import structlog
 
-from adasprt.daemon.logs.port import Log, LogError, Topic
+from adasprt.daemon.log.port import Log, LogError, Topic
 from adasprt.daemon.runtime.partition import Partition
 from adasprt.daemon.runtime.retry import Retry
 from adasprt.schemas.errors import AdasprtError

@@ -7,13 +7,13 @@ import msgspec
 from msgspec import Struct
 
 from adasprt.daemon.runtime.partition import Partition
-from adasprt.policy.learning.crowd import UNMEASURED
+from adasprt.policy.learning.history import UNMEASURED
 from adasprt.policy.learning.scorer import Scorer
 from adasprt.schemas.stored.model import WorkerRates
 from adasprt.schemas.wire.views import WorkerView
 
 
-class Row(Struct, array_like=True, gc=False):
+class WorkerTally(Struct, array_like=True, gc=False):
     """A worker, summed over some partitions."""
 
     announced: bool
@@ -25,9 +25,9 @@ class Row(Struct, array_like=True, gc=False):
     open_requests: int
 
 
-async def tally(partitions: Iterable[Partition]) -> dict[str, Row]:
+async def tally(partitions: Iterable[Partition]) -> dict[str, WorkerTally]:
     """The workers of these partitions."""
-    rows: dict[str, Row] = {}
+    rows: dict[str, WorkerTally] = {}
     for partition in list(partitions):
         async with partition.committed() as engine:
             for id, worker in engine.book.roster.workers.items():
@@ -36,21 +36,23 @@ async def tally(partitions: Iterable[Partition]) -> dict[str, Row]:
                 _add(
                     rows,
                     id,
-                    Row(r.announced, r.active, r.price, r.capacity, resting, r.labels, load),
+                    WorkerTally(
+                        r.announced, r.active, r.price, r.capacity, resting, r.labels, load
+                    ),
                 )
         await asyncio.sleep(0)
     return rows
 
 
 def views(
-    rows: dict[str, Row], others: Iterable[bytes], scorer: Scorer, capacity: int
+    rows: dict[str, WorkerTally], others: Iterable[bytes], scorer: Scorer, capacity: int
 ) -> list[WorkerView]:
     """This daemon's tally plus the encoded ones of the others, with the model's rates, by id."""
     for encoded in others:
-        for id, row in msgspec.msgpack.decode(encoded, type=dict[str, Row]).items():
+        for id, row in msgspec.msgpack.decode(encoded, type=dict[str, WorkerTally]).items():
             _add(rows, id, row)
     rates = {rate.worker: rate for rate in scorer.model.workers} if scorer.model else {}
-    unknown = Row(False, False, 1.0, None, False, 0, 0)
+    unknown = WorkerTally(False, False, 1.0, None, False, 0, 0)
     newcomer = WorkerRates("", UNMEASURED, UNMEASURED)
     found = []
     for id in sorted(rows.keys() | rates.keys()):
@@ -79,7 +81,7 @@ def _measured(rate: WorkerRates) -> bool:
     return rate.checked > 0 or moved > 1e-6
 
 
-def _add(rows: dict[str, Row], id: str, row: Row) -> None:
+def _add(rows: dict[str, WorkerTally], id: str, row: WorkerTally) -> None:
     known = rows.setdefault(id, row)
     if known is not row:
         known.labels += row.labels

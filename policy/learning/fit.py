@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from adasprt.policy.learning.learner import Learner
 from adasprt.policy.learning.scorer import Scorer
-from adasprt.schemas.files.labelset import LabelSet
+from adasprt.schemas.labelset import LabelSet
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.evidence import Evidence
 from adasprt.schemas.stored.model import Model

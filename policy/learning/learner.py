@@ -4,8 +4,8 @@ import numpy as np
 
 from adasprt.policy.learning.calibration import held_out_margins, recalibrate
 from adasprt.policy.learning.changes import find_changes
-from adasprt.policy.learning.crowd import Crowd
 from adasprt.policy.learning.em import UNKNOWN, Estimate, em, rates
+from adasprt.policy.learning.history import History
 from adasprt.policy.learning.window import Sample, Window
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.evidence import Evidence
@@ -29,8 +29,8 @@ class Learner:
 
     def __init__(self, rules: Rules, previous: Model | None = None) -> None:
         self._rules = rules
-        self._crowd = Crowd(previous)
-        self._window = Window(rules.refit_window, self._crowd.numbers)
+        self._history = History(previous)
+        self._window = Window(rules.refit_window, self._history.numbers)
         self._version, self._labels = (previous.version, previous.labels) if previous else (0, 0)
         self._calibration = previous.calibration if previous else Calibration()
         self._new_labels = self._new_gold = self._gold = 0
@@ -60,16 +60,16 @@ class Learner:
 
     def fit(self) -> Model:
         """The next model."""
-        window, crowd = self._window, self._crowd
+        window, history = self._window, self._history
         window.advance()
         sample = window.sample()
-        if outlived := crowd.outlived(sample):
+        if outlived := history.outlived(sample):
             for worker, labels in outlived:
                 window.reassign(worker, worker + 1, labels)
             sample = window.sample()
-        crowd.take_in(sample)
+        history.take_in(sample)
 
-        estimate = crowd.start(sample)
+        estimate = history.start(sample)
         # Labels that meet no other say nothing about who gave them.
         if sample.checked.any():
             estimate = self._estimate(sample)
@@ -77,7 +77,7 @@ class Learner:
                 sample = window.sample()
                 estimate = self._estimate(sample)
             self._calibrate(sample, estimate)
-        crowd.settle(sample, estimate)
+        history.settle(sample, estimate)
 
         window.mark_fitted()
         self._version += 1
@@ -86,15 +86,15 @@ class Learner:
         return Model(
             version=self._version,
             classes=self._rules.classes,
-            prior=crowd.prior,
+            prior=history.prior,
             labels=self._labels,
-            objects=crowd.objects,
+            objects=history.objects,
             calibration=self._calibration,
-            workers=crowd.workers,
+            workers=history.workers,
         )
 
     def _estimate(self, sample: Sample) -> Estimate:
-        votes, gold, pseudo = sample.votes, sample.gold, self._crowd.pseudo_counts(sample)
+        votes, gold, pseudo = sample.votes, sample.gold, self._history.pseudo_counts(sample)
         iterations, tolerance = _WARM if self._labels else _COLD
 
         def run(start: Estimate | None) -> Estimate:
@@ -109,7 +109,7 @@ class Learner:
                 hold_out=len(votes.labels) < MATURE_LABELS,
             )
 
-        start = self._crowd.start(sample)
+        start = self._history.start(sample)
         has_gold = bool((gold != UNKNOWN).any())
         if has_gold and not self._labels:
             # Let the true labels alone say who is to be believed at first.
@@ -127,16 +127,16 @@ class Learner:
         """Measure afresh each worker who has changed. Returns whether there was any."""
         changes = [c for c in find_changes(sample, estimate) if sample.workers[c.worker] % 2 == 0]
         if changes:
-            self._crowd.settle(sample, estimate)
+            self._history.settle(sample, estimate)
         for change in changes:
             worker = int(sample.workers[change.worker])
             self._window.reassign(worker, worker + 1, change.labels)
-            self._crowd.start_afresh(worker, change.labels, change.accuracy)
+            self._history.start_afresh(worker, change.labels, change.accuracy)
         return bool(changes)
 
     def _calibrate(self, sample: Sample, estimate: Estimate) -> None:
         if (sample.gold != UNKNOWN).any():
             margins = held_out_margins(
-                sample, estimate, self._crowd.pseudo_counts(sample), self._rules
+                sample, estimate, self._history.pseudo_counts(sample), self._rules
             )
             self._calibration = recalibrate(self._calibration, margins, sample.fitted_gold)

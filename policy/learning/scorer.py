@@ -4,8 +4,8 @@ from math import tanh
 
 import numpy as np
 
-from adasprt.policy.learning.crowd import UNMEASURED
 from adasprt.policy.learning.em import answer_weights, logit
+from adasprt.policy.learning.history import UNMEASURED
 from adasprt.schemas.stored.model import Calibration, Model
 
 

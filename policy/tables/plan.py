@@ -10,7 +10,7 @@ from adasprt.policy.tables.frontier import frontier
 from adasprt.policy.tables.lattice import Floats, Indices, Payoff
 from adasprt.policy.tables.solver import Tables, solve, stop_risk, two_coin
 from adasprt.schemas.errors import InputError
-from adasprt.schemas.files.workers import WorkerRow
+from adasprt.schemas.worker_row import WorkerRow
 
 #: Grid points. A long or non-truncated test gets fewer, to stay within seconds.
 _POINTS, _POINTS_WHEN_LONG, _LONG = 4000, 1500, 100

@@ -10,7 +10,7 @@ from msgspec import Meta, Struct
 from adasprt.schemas import limits
 from adasprt.schemas.classes import Classes
 from adasprt.schemas.errors import FormatError, InputError, require_known_format
-from adasprt.schemas.files.text import quote, read_text, source_name
+from adasprt.schemas.text import quote, read_text, source_name
 
 FORMAT = 1
 #: No probability in a model is nearer than this to 0 or 1, so every weight is finite.

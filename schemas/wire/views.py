@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from msgspec import Struct
+from msgspec import Raw, Struct
 
 from adasprt.schemas.wire.outputs import Time
 
@@ -142,6 +142,15 @@ class Status(Struct, frozen=True, kw_only=True):
     partitions: list[PartitionView]
     #: What keeps work from moving, in plain words.
     problems: list[str]
+
+
+class FeedPage(Struct, frozen=True, omit_defaults=True):
+    """Some events, and the cursor that follows them."""
+
+    events: list[Raw]
+    cursor: str
+    #: True if events after the given cursor were deleted before they were read.
+    missed: bool = False
 
 
 class Accepted(Struct, frozen=True):

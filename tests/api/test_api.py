@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from adasprt import api
-from tests.policy.backtest.crowds import simulated, write
+from tests.offline.backtest.crowds import simulated, write
 from tests.support import needs
 from tests.support.cli import adasprt, adasprt_json
 

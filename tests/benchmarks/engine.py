@@ -7,7 +7,7 @@ from functools import partial
 
 import msgspec
 
-from adasprt.daemon.cli.interpreter import tune_interpreter
+from adasprt.cli.interpreter import tune_interpreter
 from adasprt.policy.engine import storage
 from adasprt.policy.engine.engine import Engine
 from adasprt.policy.job import Job

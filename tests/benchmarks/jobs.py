@@ -7,10 +7,10 @@ import uuid
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from io import StringIO
 
-from adasprt.daemon.logs.opening import open_log
-from adasprt.daemon.logs.port import Topic, Write
+from adasprt.daemon.log.opening import open_log
+from adasprt.daemon.log.port import Topic, Write
 from adasprt.daemon.settings import load_settings
-from adasprt.schemas.wire.routing import key_of, partition_of
+from adasprt.schemas.wire.partitioning import key_of, partition_of
 from tests.benchmarks import workloads
 from tests.benchmarks.peers import PARTITIONS
 from tests.support.daemon import DaemonProcess

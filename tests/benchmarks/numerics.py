@@ -5,14 +5,14 @@ from unittest import mock
 
 import numpy as np
 
-from adasprt.policy.backtest import run
+from adasprt.offline.backtest import run
+from adasprt.offline.files.labels import read_labels
 from adasprt.policy.learning import em as learning
 from adasprt.policy.learning.learner import Learner
 from adasprt.policy.tables.plan import plan
-from adasprt.schemas.files.labels import read_labels
-from adasprt.schemas.files.workers import WorkerRow
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.evidence import Evidence
+from adasprt.schemas.worker_row import WorkerRow
 from tests.benchmarks.measuring import Figure, in_new_process, resident_bytes, seconds
 from tests.benchmarks.workloads import Crowd, object_id
 from tests.support import needs

@@ -5,7 +5,7 @@ import socket
 
 import pytest
 
-from adasprt.daemon.cli.flags import shown_default
+from adasprt.cli.flags import shown_default
 from adasprt.daemon.settings import Settings, load_settings
 from adasprt.schemas.errors import InputError
 from tests.support.cli import adasprt

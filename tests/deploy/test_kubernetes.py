@@ -7,8 +7,8 @@ import yaml
 
 from adasprt.daemon.http import server
 from adasprt.daemon.http.access import PROBES
-from adasprt.daemon.logs.kafka.failures import FAREWELL
-from adasprt.daemon.runtime import crew
+from adasprt.daemon.log.kafka.failures import FAREWELL
+from adasprt.daemon.runtime import ownership
 from adasprt.daemon.settings import load_settings
 from tests.deploy.files import DEPLOY, check, load, settings_in
 from tests.deploy.image import instructions
@@ -84,7 +84,7 @@ def test_pods_are_confined_and_get_no_service_links(pod):
 def test_the_grace_periods_fit_the_slowest_shutdown(pod):
     # aiohttp waits once for open calls, and once more after cancelling them. On Kafka, a writer,
     # the group's offsets, the group and the appender may each take a farewell.
-    slowest = 2 * server._FINISH_WITHIN + crew._FINISH_WITHIN + 4 * FAREWELL
+    slowest = 2 * server._FINISH_WITHIN + ownership._FINISH_WITHIN + 4 * FAREWELL
     _, pause = pod["containers"][0]["lifecycle"]["preStop"]["exec"]["command"]
     assert pod["terminationGracePeriodSeconds"] > int(pause) + slowest
     in_compose = load("compose.yaml")["services"]["daemon-1"]["stop_grace_period"]

@@ -10,7 +10,7 @@ import msgspec
 import pytest
 from typer.main import get_command
 
-from adasprt.daemon.cli.main import COMMANDS, build_app
+from adasprt.cli.main import COMMANDS, build_app
 from adasprt.schemas.wire.events import Event
 from adasprt.schemas.wire.outputs import DecisionReason, Output, WithdrawalReason
 from tests.support.cli import COMMAND, environment

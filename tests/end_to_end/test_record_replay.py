@@ -4,11 +4,11 @@ import asyncio
 import json
 from collections import Counter, defaultdict
 
-from adasprt.daemon.logs.opening import open_log
-from adasprt.daemon.logs.port import Topic, Write
-from adasprt.daemon.logs.scan import scan
+from adasprt.daemon.log.opening import open_log
+from adasprt.daemon.log.port import Topic, Write
+from adasprt.daemon.log.scan import scan
 from adasprt.daemon.settings import load_settings
-from adasprt.schemas.wire.routing import partition_of
+from adasprt.schemas.wire.partitioning import partition_of
 from tests.support import events
 from tests.support.cli import adasprt
 from tests.support.daemon import DaemonProcess, eventually, flags

@@ -6,9 +6,9 @@ from collections import defaultdict
 
 import msgspec
 
-from adasprt.daemon.logs.opening import open_log
-from adasprt.daemon.logs.port import Topic
-from adasprt.daemon.logs.scan import scan
+from adasprt.daemon.log.opening import open_log
+from adasprt.daemon.log.port import Topic
+from adasprt.daemon.log.scan import scan
 from adasprt.daemon.recording import Recording
 from adasprt.daemon.runtime.models import read_models
 from adasprt.daemon.settings import load_settings

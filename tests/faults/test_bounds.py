@@ -6,8 +6,8 @@ from contextlib import closing
 
 from confluent_kafka import Producer
 
-from adasprt.daemon.logs.opening import open_log
-from adasprt.daemon.logs.port import Topic
+from adasprt.daemon.log.opening import open_log
+from adasprt.daemon.log.port import Topic
 from adasprt.daemon.settings import load_settings
 from tests.support import events
 from tests.support.daemon import DaemonProcess, eventually
@@ -19,7 +19,7 @@ CAPPED = """
 """
 STEPS_HANG = """
     import asyncio
-    from adasprt.daemon.logs.embedded import log
+    from adasprt.daemon.log.embedded import log
     log._Reader.read = lambda *_: asyncio.Event().wait()
 """
 HASTY = """

@@ -6,8 +6,8 @@ from contextlib import suppress
 import pytest
 import pytest_asyncio
 
-from adasprt.daemon.logs.opening import open_log
-from adasprt.daemon.logs.port import LogError, Topic, Write
+from adasprt.daemon.log.opening import open_log
+from adasprt.daemon.log.port import LogError, Topic, Write
 from adasprt.daemon.settings import load_settings
 from tests.faults.collect import read_topic
 from tests.faults.processes.faults import KINDS

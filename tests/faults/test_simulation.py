@@ -13,7 +13,7 @@ from random import Random
 
 import pytest
 
-from adasprt.daemon.logs.port import Topic
+from adasprt.daemon.log.port import Topic
 from adasprt.daemon.runtime import models
 from adasprt.daemon.settings import Settings
 from adasprt.schemas.stored.model import Model, WorkerRates

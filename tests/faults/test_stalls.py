@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 
-from adasprt.daemon.logs.port import LogError, Topic
+from adasprt.daemon.log.port import LogError, Topic
 from adasprt.daemon.runtime import retry, watchdog
 from adasprt.daemon.settings import Settings
 from adasprt.schemas.errors import AdasprtError
@@ -21,7 +21,7 @@ IMPATIENT = """
 """
 COMMITS_HANG = """
     import asyncio
-    from adasprt.daemon.logs.embedded import log
+    from adasprt.daemon.log.embedded import log
     commit = log._Writer.commit
     async def hang(self, writes):
         await (asyncio.Event().wait() if "doomed" in repr(writes) else commit(self, writes))

@@ -2,9 +2,9 @@
 
 import pytest
 
-from adasprt.policy.backtest.run import backtest, largest_overlap
-from adasprt.schemas.files.labels import read_labels
-from adasprt.schemas.files.options import ReadOptions
+from adasprt.offline.backtest.run import backtest, largest_overlap
+from adasprt.offline.files.labels import read_labels
+from adasprt.offline.files.options import ReadOptions
 from adasprt.schemas.rules import Rules
 from tests.support.needs import crowd_set
 

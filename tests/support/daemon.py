@@ -41,7 +41,7 @@ class DaemonProcess:
     def __init__(self, prelude=None, **settings):
         self._command = COMMAND
         if prelude:
-            main = "from adasprt.daemon.cli.main import main; main()"
+            main = "from adasprt.cli.main import main; main()"
             self._command = [sys.executable, "-c", f"{textwrap.dedent(prelude)}\n{main}"]
         self.settings = {"http_port": 0} | settings
         self.process = self.url = None

@@ -5,8 +5,8 @@ import json
 from collections import defaultdict
 from pathlib import Path
 
-from adasprt.daemon.logs.opening import open_log
-from adasprt.daemon.logs.port import Topic, Write
+from adasprt.daemon.log.opening import open_log
+from adasprt.daemon.log.port import Topic, Write
 from adasprt.daemon.settings import load_settings
 from tests.faults.collect import read_topic
 

@@ -9,10 +9,10 @@ from contextlib import closing
 import msgspec
 import pytest
 
-from adasprt.daemon.logs.opening import open_log
-from adasprt.daemon.logs.port import Topic, Write
+from adasprt.daemon.log.opening import open_log
+from adasprt.daemon.log.port import Topic, Write
 from adasprt.daemon.recording import Recording
-from adasprt.daemon.runtime.daemon import Daemon
+from adasprt.daemon.service import Daemon
 from adasprt.daemon.settings import load_settings
 from adasprt.schemas.errors import FormatError
 from tests.support.cli import adasprt

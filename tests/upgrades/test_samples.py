@@ -8,8 +8,8 @@ from collections import Counter
 import msgspec
 import pytest
 
-from adasprt.daemon.logs.opening import open_log
-from adasprt.daemon.logs.port import Topic, Write
+from adasprt.daemon.log.opening import open_log
+from adasprt.daemon.log.port import Topic, Write
 from adasprt.daemon.settings import load_settings
 from adasprt.policy.replay import Replay
 from adasprt.schemas.rules import Rules

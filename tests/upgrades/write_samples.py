@@ -11,8 +11,8 @@ import time
 from importlib.metadata import version
 from pathlib import Path
 
-from adasprt.daemon.logs.opening import open_log
-from adasprt.daemon.logs.port import Topic, Write
+from adasprt.daemon.log.opening import open_log
+from adasprt.daemon.log.port import Topic, Write
 from adasprt.daemon.settings import load_settings
 from tests.support import events
 from tests.support.broker import Broker

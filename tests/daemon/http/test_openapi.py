@@ -7,7 +7,7 @@ from aiohttp import web
 from jsonschema import Draft202012Validator
 from openapi_spec_validator import OpenAPIV31SpecValidator
 
-from adasprt.daemon.runtime.daemon import Daemon
+from adasprt.daemon.service import Daemon
 from adasprt.daemon.settings import load_settings
 from adasprt.schemas import limits
 from tests.support import events, needs

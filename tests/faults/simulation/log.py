@@ -10,8 +10,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from adasprt.daemon.logs import port
-from adasprt.daemon.logs.port import UNPARTITIONED, FencedError, LogError, Topic
+from adasprt.daemon.log import port
+from adasprt.daemon.log.port import UNPARTITIONED, FencedError, LogError, Topic
 
 SESSION = 1.0
 _TRANSACTION_TIMEOUT = 30.0

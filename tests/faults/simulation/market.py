@@ -3,7 +3,7 @@
 import asyncio
 import json
 
-from adasprt.daemon.logs.port import Topic
+from adasprt.daemon.log.port import Topic
 from tests.faults.checker import home, identity
 from tests.faults.simulation.clock import now
 from tests.support import events

@@ -10,8 +10,8 @@ from random import Random
 import pytest
 import structlog
 
-from adasprt.daemon.logs.port import LogError, Topic
-from adasprt.daemon.runtime import daemon as daemon_module
+from adasprt.daemon import service as daemon_module
+from adasprt.daemon.log.port import LogError, Topic
 from adasprt.daemon.settings import Settings
 from tests.faults.checker import parse
 from tests.faults.collect import collect

@@ -4,7 +4,7 @@ from collections import Counter
 
 from adasprt.policy.engine.roster import Roster
 from adasprt.schemas.rules import Rules
-from tests.policy.engine.desk import Desk, brief, equals, scorer
+from tests.policy.engine.harness import Harness, brief, equals, scorer
 from tests.support.events import created, declined, label, worker
 
 
@@ -13,30 +13,30 @@ def backlog(count, **fields):
 
 
 def test_the_best_worker_is_asked_first():
-    desk = Desk({"fair": 0.7, "best": 0.9, "coin": 0.5})
-    assert brief(desk.send(created("o"))) == [("requested", "o", "best")]
+    harness = Harness({"fair": 0.7, "best": 0.9, "coin": 0.5})
+    assert brief(harness.send(created("o"))) == [("requested", "o", "best")]
 
 
 def test_price_counts():
-    desk = Desk({"dear": 0.92, "cheap": 0.9})
-    desk.send(worker("dear", price=8))
-    assert brief(desk.send(created("o"))) == [("requested", "o", "cheap")]
-    desk.send(label("o", "dear", 1))
-    assert desk.summary().totals.spend == 8
+    harness = Harness({"dear": 0.92, "cheap": 0.9})
+    harness.send(worker("dear", price=8))
+    assert brief(harness.send(created("o"))) == [("requested", "o", "cheap")]
+    harness.send(label("o", "dear", 1))
+    assert harness.summary().totals.spend == 8
 
 
 def test_only_announced_and_listed_workers_are_asked():
-    desk = Desk({"a": 0.9, "b": 0.8, "c": 0.7}, announce=False)
-    desk.send(worker("a"), worker("c"), created("o", workers=["b", "c"]))
-    assert desk.requests() == [("o", "c")]
+    harness = Harness({"a": 0.9, "b": 0.8, "c": 0.7}, announce=False)
+    harness.send(worker("a"), worker("c"), created("o", workers=["b", "c"]))
+    assert harness.requests() == [("o", "c")]
 
 
 def test_a_backlog_is_spread_and_capacity_holds():
-    desk = Desk(equals(5), capacity=4)
-    desk.send(worker("w1", capacity=2), worker("w2", capacity=0), *backlog(100))
-    assert Counter(w for _, w in desk.requests()) == {"w1": 2, "w3": 4, "w4": 4, "w5": 4}
-    assert [o for o, _ in desk.requests()] == [f"o{i}" for i in range(14)]
-    assert desk.summary().waiting == {"busy": 86}
+    harness = Harness(equals(5), capacity=4)
+    harness.send(worker("w1", capacity=2), worker("w2", capacity=0), *backlog(100))
+    assert Counter(w for _, w in harness.requests()) == {"w1": 2, "w3": 4, "w4": 4, "w5": 4}
+    assert [o for o, _ in harness.requests()] == [f"o{i}" for i in range(14)]
+    assert harness.summary().waiting == {"busy": 86}
 
 
 def test_each_partition_takes_a_share_of_capacity_and_at_least_one():
@@ -48,108 +48,110 @@ def test_each_partition_takes_a_share_of_capacity_and_at_least_one():
 
 
 def test_an_object_waits_for_a_good_worker_rather_than_ask_a_coin_flipper():
-    desk = Desk({"good": 0.95, "coin": 0.5}, capacity=1)
-    desk.send(*backlog(2), created("listed", workers=["good", "coin"]))
-    assert desk.requests() == [("o0", "good")]
-    desk.answer("o0", 1)
-    desk.answer("o1", 1)
-    assert desk.requests() == [("o0", "good"), ("o1", "good"), ("listed", "good")]
+    harness = Harness({"good": 0.95, "coin": 0.5}, capacity=1)
+    harness.send(*backlog(2), created("listed", workers=["good", "coin"]))
+    assert harness.requests() == [("o0", "good")]
+    harness.answer("o0", 1)
+    harness.answer("o1", 1)
+    assert harness.requests() == [("o0", "good"), ("o1", "good"), ("listed", "good")]
 
 
 def test_a_worker_who_is_close_enough_is_taken_when_the_best_is_busy():
-    desk = Desk({"best": 0.82} | equals(6), capacity=1)
-    desk.send(*backlog(2))
-    assert [w for _, w in desk.requests()] == ["best", "w1"]
+    harness = Harness({"best": 0.82} | equals(6), capacity=1)
+    harness.send(*backlog(2))
+    assert [w for _, w in harness.requests()] == ["best", "w1"]
 
 
 def test_started_objects_go_before_new_ones():
-    desk = Desk(equals(3), capacity=1, min_labels=3)
-    desk.send(*backlog(6))
-    assert brief(desk.answer("o2", 1)) == [("requested", "o3", "w3")]
-    assert brief(desk.answer("o0", 1)) == [("requested", "o2", "w1")]
+    harness = Harness(equals(3), capacity=1, min_labels=3)
+    harness.send(*backlog(6))
+    assert brief(harness.answer("o2", 1)) == [("requested", "o3", "w3")]
+    assert brief(harness.answer("o0", 1)) == [("requested", "o2", "w1")]
 
 
 def test_a_fast_worker_is_not_held_up_by_objects_that_have_heard_from_them():
-    desk = Desk(equals(2), capacity=1, min_labels=2)
-    desk.send(*backlog(300))
+    harness = Harness(equals(2), capacity=1, min_labels=2)
+    harness.send(*backlog(300))
     for _ in range(299):
-        (object,) = (o for o, w in desk.open_requests().items() if w == "w1")
-        desk.answer(object, 1)
-    assert Counter(w for _, w in desk.requests()) == {"w1": 299, "w2": 1}
+        (object,) = (o for o, w in harness.open_requests().items() if w == "w1")
+        harness.answer(object, 1)
+    assert Counter(w for _, w in harness.requests()) == {"w1": 299, "w2": 1}
 
 
 def test_one_team_s_backlog_does_not_block_another_s():
-    desk = Desk(equals(2), capacity=1)
-    desk.send(*backlog(500, workers=["w1"]), created("other", workers=["w2"]))
-    assert desk.requests() == [("o0", "w1"), ("other", "w2")]
+    harness = Harness(equals(2), capacity=1)
+    harness.send(*backlog(500, workers=["w1"]), created("other", workers=["w2"]))
+    assert harness.requests() == [("o0", "w1"), ("other", "w2")]
 
 
 def test_a_request_that_loses_its_worker_goes_to_someone_else():
-    desk = Desk(equals(3))
-    desk.send(created("o"))
-    assert brief(desk.send(worker("w1", active=False))) == [
+    harness = Harness(equals(3))
+    harness.send(created("o"))
+    assert brief(harness.send(worker("w1", active=False))) == [
         ("withdrawn", "o", "w1", "worker_inactive"),
         ("requested", "o", "w2"),
     ]
-    assert desk.send(worker("w1", price=2)) == []
-    assert desk.summary().active_workers == 2
-    desk.send(worker("w1", active=True), declined("o", "w2"), declined("o", "w3"))
-    assert [w for _, w in desk.requests()] == ["w1", "w2", "w3"]
+    assert harness.send(worker("w1", price=2)) == []
+    assert harness.summary().active_workers == 2
+    harness.send(worker("w1", active=True), declined("o", "w2"), declined("o", "w3"))
+    assert [w for _, w in harness.requests()] == ["w1", "w2", "w3"]
 
 
 def test_objects_that_waited_for_a_worker_who_leaves_take_the_next_best():
-    desk = Desk({"star": 0.99, "fair": 0.7}, capacity=1)
-    desk.send(created("a"), created("b", workers=["star", "fair"]))
-    desk.send(worker("fair", capacity=2))
-    assert desk.open_requests() == {"a": "star"}
-    desk.send(worker("star", active=False))
-    assert desk.open_requests() == {"a": "fair", "b": "fair"}
+    harness = Harness({"star": 0.99, "fair": 0.7}, capacity=1)
+    harness.send(created("a"), created("b", workers=["star", "fair"]))
+    harness.send(worker("fair", capacity=2))
+    assert harness.open_requests() == {"a": "star"}
+    harness.send(worker("star", active=False))
+    assert harness.open_requests() == {"a": "fair", "b": "fair"}
 
 
 def test_a_list_that_arrives_after_a_label_takes_an_unlisted_request_back():
-    desk = Desk(equals(5))
-    desk.send(label("o", "w1", 1))
-    assert brief(desk.send(created("o", workers=["w1", "w4", "w5"]))) == [
+    harness = Harness(equals(5))
+    harness.send(label("o", "w1", 1))
+    assert brief(harness.send(created("o", workers=["w1", "w4", "w5"]))) == [
         ("withdrawn", "o", "w2", "not_eligible"),
         ("requested", "o", "w4"),
     ]
 
 
 def test_a_fresh_job_starts_few_of_ten_thousand_objects_until_it_has_learned():
-    desk = Desk()
-    desk.send(*(worker(f"w{i}") for i in range(2000)), *backlog(10_000))
-    assert len(desk.requests()) == desk.rules.warmup_objects
-    assert len({w for _, w in desk.requests()}) > desk.rules.warmup_objects // 2
-    assert desk.summary().waiting == {"learning": 10_000 - desk.rules.warmup_objects}
-    desk.refit({"w1": 0.75}, labels=100_000)
-    assert len(desk.requests()) > 1000
+    harness = Harness()
+    harness.send(*(worker(f"w{i}") for i in range(2000)), *backlog(10_000))
+    assert len(harness.requests()) == harness.rules.warmup_objects
+    assert len({w for _, w in harness.requests()}) > harness.rules.warmup_objects // 2
+    assert harness.summary().waiting == {"learning": 10_000 - harness.rules.warmup_objects}
+    harness.refit({"w1": 0.75}, labels=100_000)
+    assert len(harness.requests()) > 1000
 
 
 def test_objects_posted_before_their_workers_start_slowly_too():
-    desk = Desk()
-    desk.send(*backlog(500, workers=[f"w{i}" for i in range(50)]))
-    desk.send(*(worker(f"w{i}") for i in range(50)))
-    assert sorted(desk.open_requests()) == sorted(f"o{i}" for i in range(desk.rules.warmup_objects))
+    harness = Harness()
+    harness.send(*backlog(500, workers=[f"w{i}" for i in range(50)]))
+    harness.send(*(worker(f"w{i}") for i in range(50)))
+    assert sorted(harness.open_requests()) == sorted(
+        f"o{i}" for i in range(harness.rules.warmup_objects)
+    )
 
 
 def test_new_objects_start_in_the_end_when_no_fit_ever_comes():
-    desk = Desk()
-    desk.send(*(worker(f"w{i}") for i in range(20)), *backlog(100))
+    harness = Harness()
+    harness.send(*(worker(f"w{i}") for i in range(20)), *backlog(100))
     for _ in range(100):
-        while desk.open_requests():
-            desk.answer(next(iter(desk.open_requests())), 1)
-        desk.wait(31)
-    assert len(desk.decisions()) == 100
+        while harness.open_requests():
+            harness.answer(next(iter(harness.open_requests())), 1)
+        harness.wait(31)
+    assert len(harness.decisions()) == 100
 
 
 def test_audits_reach_the_favourite_and_the_rest_and_follow_the_seed():
     def run(seed):
-        desk = Desk({"star": 0.999} | equals(20, 0.6), audit_share=0.1, seed=seed)
+        harness = Harness({"star": 0.999} | equals(20, 0.6), audit_share=0.1, seed=seed)
         for event in backlog(600):
-            desk.send(event)
-            while desk.open_requests():
-                desk.answer(event["object"], 1)
-        return [d for d in desk.decisions() if len(d["labels"]) > 1]
+            harness.send(event)
+            while harness.open_requests():
+                harness.answer(event["object"], 1)
+        return [d for d in harness.decisions() if len(d["labels"]) > 1]
 
     audits = run(1)
     assert 35 <= len(audits) <= 85
@@ -159,27 +161,27 @@ def test_audits_reach_the_favourite_and_the_rest_and_follow_the_seed():
 
 
 def test_open_routing_names_nobody_and_excludes_who_has_answered():
-    desk = Desk(equals(5), announce=False, routing="open")
-    (first,) = desk.send(created("o"))
+    harness = Harness(equals(5), announce=False, routing="open")
+    (first,) = harness.send(created("o"))
     assert (first["worker"], first["exclude"]) == (None, [])
-    (second,) = desk.send(label("o", "w3", 1, request=first["request"]))
-    (third,) = desk.send(declined("o", "w4"))
+    (second,) = harness.send(label("o", "w3", 1, request=first["request"]))
+    (third,) = harness.send(declined("o", "w4"))
     assert (second["exclude"], third["exclude"]) == (["w3"], ["w3", "w4"])
-    assert desk.send(label("o", "w1", 0, request=first["request"])) == []
-    assert desk.view("o").request.request == third["request"]
+    assert harness.send(label("o", "w1", 0, request=first["request"])) == []
+    assert harness.view("o").request.request == third["request"]
 
 
 def test_open_routing_stops_by_who_is_likely_to_answer():
     rates = {"star": 0.99, "fair": 0.85} | equals(60, 0.51)
-    assigning, open = Desk(rates), Desk(rates, routing="open")
+    assigning, open = Harness(rates), Harness(rates, routing="open")
     assert brief(assigning.send(label("o", "fair", 1))) == [("requested", "o", "star")]
     assert brief(open.send(label("o", "fair", 1))) == [("decided", "o", "1", "boundary")]
 
 
 def test_workers_who_come_or_go_together_count_together():
-    desk = Desk({"fair": 0.7, "best": 0.95, "last": 0.7}, announce=False)
-    desk.send(created("o"))
-    assert brief(desk.send(worker("fair"), worker("best"))) == [("requested", "o", "best")]
-    assert brief(desk.send(worker("best", active=False), worker("fair", active=False))) == [
+    harness = Harness({"fair": 0.7, "best": 0.95, "last": 0.7}, announce=False)
+    harness.send(created("o"))
+    assert brief(harness.send(worker("fair"), worker("best"))) == [("requested", "o", "best")]
+    assert brief(harness.send(worker("best", active=False), worker("fair", active=False))) == [
         ("withdrawn", "o", "best", "worker_inactive")
     ]

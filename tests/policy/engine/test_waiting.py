@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 
 from adasprt.policy.engine.waiting import Wait
-from tests.policy.engine.desk import Desk
+from tests.policy.engine.harness import Harness
 from tests.support import events
 
 
@@ -14,37 +14,37 @@ def _rates(luck):
     return {f"w{i}": (luck.uniform(0.5, 0.95), luck.uniform(0.5, 0.95)) for i in range(8)}
 
 
-def _act(desk, luck, workers):
+def _act(harness, luck, workers):
     object, worker = f"o{luck.randrange(150)}", luck.choice(workers)
-    asked = desk.open_requests()
+    asked = harness.open_requests()
     match luck.choices(range(8), (30, 8, 10, 40, 3, 2, 1, 1))[0]:
         case 0:
-            desk.send(events.created(object))
+            harness.send(events.created(object))
         case 1:
-            desk.send(events.created(object, workers=luck.sample(workers, 4)))
+            harness.send(events.created(object, workers=luck.sample(workers, 4)))
         case 2:
-            desk.send(events.label(object, worker, luck.randrange(2)))
+            harness.send(events.label(object, worker, luck.randrange(2)))
         case 3 if asked:
-            desk.answer(luck.choice(list(asked)), luck.randrange(2))
+            harness.answer(luck.choice(list(asked)), luck.randrange(2))
         case 4:
-            desk.send(events.declined(object, worker))
+            harness.send(events.declined(object, worker))
         case 5:
-            desk.send(events.worker(worker, active=luck.random() < 0.7))
+            harness.send(events.worker(worker, active=luck.random() < 0.7))
         case 6:
-            desk.refit(_rates(luck))
+            harness.refit(_rates(luck))
         case 7:
-            desk.restart()
+            harness.restart()
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_no_object_waits_that_could_move(seed):
     luck = random.Random(seed)
     rates = _rates(luck)
-    desk = Desk(rates, capacity=2)
+    harness = Harness(rates, capacity=2)
     waited = 0
     for _ in range(300):
-        _act(desk, luck, list(rates))
-        book = desk.engine.book
+        _act(harness, luck, list(rates))
+        book = harness.engine.book
         parked = [ticket.object for ticket in book.waiting.parked.values()]
         steps = [book.chooser.choose(object) for object in parked]
         assert all(isinstance(step, Wait) for step in steps)

@@ -5,7 +5,7 @@ import pytest
 from adasprt.policy.tables.plan import plan
 from adasprt.policy.tables.solver import two_coin
 from adasprt.schemas.errors import InputError
-from adasprt.schemas.files.workers import WorkerRow
+from adasprt.schemas.worker_row import WorkerRow
 from tests.policy.tables.exact import exact_risk
 
 THREE = [(0.9, 0.6, 1), (0.6, 0.9, 1), (0.75, 0.75, 1)]

@@ -14,8 +14,8 @@ from adasprt.schemas import limits
 from adasprt.schemas.classes import Classes
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.wire.decoding import check_classes, decode_event, reject
-from adasprt.schemas.wire.routing import partition_of
-from tests.policy.engine.desk import Desk, equals
+from adasprt.schemas.wire.partitioning import partition_of
+from tests.policy.engine.harness import Harness, equals
 from tests.support.events import created, label, worker
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=300)
@@ -145,13 +145,13 @@ records = (near_events | damaged_events).map(lambda e: json.dumps(e).encode()) |
 @seeded
 @given(st.lists(records, max_size=12), st.sampled_from(["assign", "open"]), st.sampled_from([0, 4]))
 def test_no_event_however_formed_stops_the_engine(sent, routing, max_labels):
-    desk = Desk(equals(3), routing=routing, max_labels=max_labels)
+    harness = Harness(equals(3), routing=routing, max_labels=max_labels)
     for data in sent:
         try:
-            desk.engine.handle(decode_event(data))
+            harness.engine.handle(decode_event(data))
         except InputError as error:
             msgspec.json.encode(reject(data, str(error), 0, 0))
-    desk.wait(1000)
-    assert storage.snapshot(desk.engine) == desk.stored
-    for id in [*desk.engine.book.open, *desk.engine.book.memory.records]:
-        assert explain.describe(desk.engine, id, 0).object == id
+    harness.wait(1000)
+    assert storage.snapshot(harness.engine) == harness.stored
+    for id in [*harness.engine.book.open, *harness.engine.book.memory.records]:
+        assert explain.describe(harness.engine, id, 0).object == id

@@ -1,0 +1,113 @@
+"""`adasprt fit`."""
+
+import shlex
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from adasprt.cli.flags import with_settings
+from adasprt.cli.label_input import with_label_file
+from adasprt.cli.output import JsonFlag, note, print_json, results
+from adasprt.cli.saving import check_targets, replacing
+from adasprt.cli.tables import figures_table
+from adasprt.daemon.settings import Settings
+from adasprt.offline.reports.spreadsheet import write_csv
+from adasprt.policy.learning.fit import fit
+from adasprt.schemas.errors import InputError
+from adasprt.schemas.labelset import LabelSet
+from adasprt.schemas.rules import Rules
+from adasprt.schemas.stored.model import Model, encode_model
+from adasprt.schemas.text import printable
+
+_WORKERS_SHOWN = 10
+_NOT_CSV = (".xlsx", ".xls", ".tsv", ".json", ".jsonl", ".gz", ".zip", ".parquet")
+
+
+@with_label_file
+@with_settings(("cost", "error_weights"))
+def command(
+    context: typer.Context,
+    labels: LabelSet,
+    settings: Settings,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="MODEL", help="Write the model to this file."),
+    ] = None,
+    decisions: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write each object's label and confidence as CSV."),
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Fit a model to past labels, for `adasprt run --model`.
+
+    True labels teach the model, correct its confidence, and decide their own objects. Give the
+    --cost and --error-weights that the daemon will run with.
+    """
+    inputs = (context.params[name] for name in ("labels", "truth", "config"))
+    check_targets({"--output": output, "--decisions": decisions}, inputs)
+    if decisions and decisions.suffix.lower() in _NOT_CSV:
+        raise InputError(f"--decisions: the format is CSV, and not {decisions.suffix}")
+    found = fit(labels, settings.rules)
+    if output:
+        with replacing(output) as stream:
+            stream.write(f"{encode_model(found.model).decode()}\n")
+    if decisions:
+        with replacing(decisions) as stream:
+            write_csv(stream, ("object", "label", "confidence"), found.rows())
+
+    if as_json:
+        print_json({"input": labels.summary(), **found.summary()})
+    else:
+        _show(found.model, labels, Counter(label for label, _ in found.decisions.values()))
+    for warning in _warnings(found.model, labels):
+        note(warning)
+    if decisions:
+        note(f"Wrote {len(found.decisions):,} decisions to {decisions}.")
+    note(_next_step(output, labels.classes))
+
+
+def _warnings(model: Model, labels: LabelSet) -> Iterator[str]:
+    if not any(w.checked for w in model.workers):
+        yield "No object has two labels or a true one, so the workers could not be measured."
+    wrong = sum(w.labels for w in model.workers if w.specificity + w.sensitivity < 1)
+    if labels.truth and 2 * wrong > model.labels:
+        yield (
+            "By the true labels most workers are worse than chance, so the model reads their "
+            "answers backwards. If the true labels are only corrections of mistakes, or have their "
+            "classes swapped, fit without them."
+        )
+
+
+def _show(model: Model, labels: LabelSet, decided: Counter[int]) -> None:
+    console = results()
+    console.print(
+        f"{len(labels.labels):,} objects, {len(model.workers):,} workers, {model.labels:,} labels, "
+        f"{len(labels.truth):,} true labels.\n"
+    )
+    first, second = names = [printable(name) for name in model.classes]
+    classes = ((names[i], f"{model.prior[i]:.1%}", f"{decided[i]:,}") for i in (0, 1))
+    console.print(figures_table(("class", "prior", "objects"), classes), "")
+    busiest = sorted(model.workers, key=lambda w: (-w.labels, w.worker))[:_WORKERS_SHOWN]
+    rows = (
+        (printable(w.worker), f"{w.labels:,}", f"{w.specificity:.1%}", f"{w.sensitivity:.1%}")
+        for w in busiest
+    )
+    headings = ("worker", "labels", f"right on {first}", f"right on {second}")
+    console.print(figures_table(headings, rows))
+    if others := len(model.workers) - len(busiest):
+        console.print(f"and {others:,} more; --json lists them all.")
+
+
+def _next_step(output: Path | None, classes: tuple[str, ...]) -> str:
+    if output is None:
+        return "The model was not saved: -o MODEL writes it."
+    words = ["adasprt", "run", "--model", str(output)]
+    if any("," in name for name in classes):
+        return "Wrote the model. A class name has a comma, so list `classes` in a --config file."
+    if classes != Rules().classes:
+        words += ["--classes", ",".join(classes)]
+    return f"Wrote the model. To start from it: {shlex.join(words)}"

@@ -1,0 +1,95 @@
+"""`adasprt status`."""
+
+import asyncio
+from collections.abc import Iterator, Mapping
+
+from adasprt.cli.output import JsonFlag, print_json, results
+from adasprt.cli.remote import UrlFlag, connect, print_facts, with_daemon_settings
+from adasprt.daemon.settings import Settings
+from adasprt.schemas.text import printable
+from adasprt.schemas.wire.views import Status
+
+
+@with_daemon_settings
+def command(settings: Settings, url: UrlFlag = None, as_json: JsonFlag = False) -> None:
+    """Show a running job's totals, and why anything waits. Any daemon answers for the whole job."""
+    status = asyncio.run(_fetch(settings, url))
+    if as_json:
+        print_json(status)
+        return
+    print_facts(_facts(status))
+    for problem in status.problems:
+        results().print(f"\nProblem: {printable(problem)}", style="bold red", soft_wrap=True)
+
+
+async def _fetch(settings: Settings, url: str | None) -> Status:
+    async with connect(settings, url) as client:
+        return await client.status()
+
+
+def _facts(status: Status) -> Iterator[tuple[str, str]]:
+    daemons = {partition.daemon for partition in status.partitions} - {None}
+    log = "on Kafka" if status.log == "kafka" else "on the embedded log"
+    yield "job", f"{status.job}, {log}"
+    yield (
+        "rules",
+        (
+            f"classes {' and '.join(status.classes)}, cost {status.cost:g}, "
+            f"max_labels {status.max_labels}, routing {status.routing}"
+        ),
+    )
+    yield (
+        "objects",
+        _total(
+            status.objects,
+            {"decided": status.decided, "open": status.open, "cancelled": status.cancelled},
+        ),
+    )
+    if status.decided:
+        yield "decided", _total(status.decided, status.decisions)
+    if status.corrections:
+        yield "corrected", f"{status.corrections:,}"
+    if status.waiting:
+        yield "waiting", _total(sum(status.waiting.values()), status.waiting)
+    yield (
+        "requests",
+        _total(
+            status.requests,
+            {"open": status.open_requests, "expired": status.expired, "declined": status.declined},
+        ),
+    )
+    yield "labels", f"{status.labels:,}, with prices that add up to {status.spend:,.2f}"
+    if status.decided:
+        each = status.decided_labels / status.decided
+        saved = 1 - each / status.fixed_overlap
+        yield (
+            "per decision",
+            (
+                f"{each:.2f} labels: {abs(saved):.0%} {'fewer' if saved >= 0 else 'more'} "
+                f"than a fixed overlap of {status.fixed_overlap:g}"
+            ),
+        )
+    yield "active workers", _total(status.active_workers, {"resting": status.resting_workers})
+    yield "model", _model(status)
+    yield (
+        "events",
+        _total(status.events, {"repeats": status.repeats, "dead letters": status.dead_letters}),
+    )
+    yield "lag", f"{status.lag:,}"
+    if status.log == "kafka":
+        yield "daemons", f"{len(daemons)}, on {len(status.partitions)} partitions"
+
+
+def _total(total: int, parts: Mapping[str, int]) -> str:
+    listed = ", ".join(f"{name} {count:,}" for name, count in parts.items() if count)
+    return f"{total:,} ({listed})" if listed else f"{total:,}"
+
+
+def _model(status: Status) -> str:
+    if status.model_age is None:
+        return "none yet"
+    prior = ", ".join(f"{share:.0%} class {name}" for name, share in status.prior.items())
+    return (
+        f"version {status.model}, fitted to {status.model_labels:,} labels "
+        f"{status.model_age:,.0f} s ago; prior {prior}"
+    )

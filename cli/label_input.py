@@ -1,0 +1,177 @@
+"""The LABELS argument, and the options that say how to read a file."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from adasprt.cli.output import note
+from adasprt.offline.files.labels import read_labels
+from adasprt.offline.files.options import ReadOptions
+from adasprt.offline.files.tally import by_cause
+from adasprt.offline.files.vocabulary import require_two_classes
+from adasprt.schemas.classes import Classes
+from adasprt.schemas.errors import InputError
+from adasprt.schemas.labelset import LabelSet
+from adasprt.schemas.text import naming, quote
+
+_Command = Callable[..., None]
+
+
+def _option(metavar: str, text: str, kind: Any = str) -> object:
+    return Annotated[kind | None, typer.Option(metavar=metavar, help=text)]
+
+
+_OPTIONS = {
+    "object_column": _option("NAME", "The column of objects, by name or number."),
+    "worker_column": _option("NAME", "The column of workers."),
+    "label_column": _option("NAME", "The column of labels, or the question's name."),
+    "truth_column": _option("NAME", "The column of true labels."),
+    "rater_columns": _option("A,B,...", "In a wide sheet, the column of each worker."),
+    "map_label": _option("VALUE=CLASS", "Read a value as another. Can be repeated.", list[str]),
+    "drop_label": _option("VALUE", "Leave out a value. Can be repeated.", list[str]),
+    "encoding": _option("NAME", "The file's encoding if it is not Unicode, such as cp1252."),
+    "sheet": _option("NAME", "The sheet of a workbook."),
+    "workflow": _option("ID", "The workflow of a Zooniverse export."),
+}
+_CLASSES = Annotated[
+    str | None,
+    typer.Option(metavar="A,B", help="The two class names, in order.  [default: from the file]"),
+]
+_LABELS = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="LABELS",
+        help="A label file: CSV, TSV, JSON, JSON Lines or xlsx, or - for standard input.",
+        show_default=False,
+    ),
+]
+_TRUTH = _option("FILE", "A file of objects and their true labels.", Path)
+
+
+def with_label_file(command: _Command) -> _Command:
+    """Give a command LABELS and its options, and pass it `labels: LabelSet` with two classes.
+
+    It goes above or below `with_settings`. The `classes` setting, where the user gave it, sets the
+    order and spelling of the classes.
+    """
+    return _with_labels(command, inspect.Parameter.empty, for_a_job=True)
+
+
+def with_optional_label_file(command: _Command) -> _Command:
+    """As `with_label_file`, but `labels` is None when no file is named."""
+    return _with_labels(command, None, for_a_job=True)
+
+
+def with_any_label_file(command: _Command) -> _Command:
+    """As `with_label_file`, but with any number of classes, and the notes left to the command."""
+    return _with_labels(command, inspect.Parameter.empty, for_a_job=False)
+
+
+def with_read_options(command: _Command) -> _Command:
+    """Give a command the options alone, and pass it `options: ReadOptions`."""
+    own = inspect.signature(command).parameters
+
+    def run(**arguments: Any) -> None:
+        options = _take_options(arguments, has_classes="classes" in own)
+        command(options=options, **arguments)
+
+    return _with_parameters(run, command, [], "options")
+
+
+def _with_labels(command: _Command, default: object, *, for_a_job: bool) -> _Command:
+    own = inspect.signature(command).parameters
+
+    def run(labels: Path | None, truth: Path | None, **arguments: Any) -> None:
+        given = [name for name in _OPTIONS if arguments[name]] + (["truth"] if truth else [])
+        options = _take_options(arguments, has_classes="classes" in own)
+        if labels is None and given:
+            raise InputError(f"--{given[0].replace('_', '-')} needs a label file")
+        found = None if labels is None else read_labels(labels, truth, options)
+        if labels and found and for_a_job:
+            _admit(labels, found)
+        command(labels=found, **arguments)
+
+    first = [_parameter("labels", _LABELS, default), _parameter("truth", _TRUTH)]
+    return _with_parameters(run, command, first, "labels")
+
+
+def _admit(path: Path, found: LabelSet) -> None:
+    for text in found.notes:
+        note(text)
+    if found.skipped:
+        note(f"Skipped {by_cause(found.skipped)}.")
+    with naming(path):
+        require_two_classes(found.class_counts())
+
+
+def _take_options(arguments: dict[str, Any], *, has_classes: bool) -> ReadOptions:
+    values = {name: arguments.pop(name) for name in _OPTIONS}
+    raters = values["rater_columns"]
+    values |= {
+        "rater_columns": _split(raters) if raters else (),
+        "map_label": _mapping(values["map_label"] or ()),
+        "drop_label": tuple(values["drop_label"] or ()),
+    }
+    return ReadOptions(**values, classes=_take_classes(arguments, keep=has_classes))
+
+
+def _take_classes(arguments: dict[str, Any], *, keep: bool) -> tuple[str, ...]:
+    """The classes that the user gave by flag, environment or config file, if any."""
+    flag = arguments["classes"] if keep else arguments.pop("classes")
+    settings = arguments.get("settings")
+    if flag and settings is not None:
+        # `with_settings` stands above, and has left the flag to this decorator.
+        arguments["settings"] = settings.model_copy(update={"classes": _split(flag)})
+    elif not flag and settings is None and "config" in arguments:
+        # It stands below, and has not merged the sources yet.
+        from adasprt.daemon.settings import Settings, load_settings
+
+        flags = {
+            n: v for n, v in arguments.items() if n in Settings.model_fields and type(v) is str
+        }
+        settings = load_settings(flags, arguments["config"])
+    if flag:
+        return Classes(_split(flag)).names
+    return settings.classes if settings and "classes" in settings.model_fields_set else ()
+
+
+def _split(text: str) -> tuple[str, ...]:
+    return tuple(item.strip() for item in text.split(","))
+
+
+def _mapping(pairs: Iterable[str]) -> dict[str, str]:
+    mapping: dict[str, str] = {}
+    for pair in pairs:
+        value, equals, name = pair.rpartition("=")
+        if not equals or not name.strip():
+            raise InputError(f"--map-label: write VALUE=CLASS, got {quote(pair)}")
+        if mapping.setdefault(value, name) != name:
+            raise InputError(f"--map-label: {quote(value)} is mapped twice")
+    return mapping
+
+
+def _parameter(name: str, annotation: object, default: object = None) -> inspect.Parameter:
+    only = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Parameter(name, only, default=default, annotation=annotation)
+
+
+def _with_parameters(
+    run: _Command, command: _Command, first: list[inspect.Parameter], supplied: str
+) -> _Command:
+    """Show `run` to typer as `command`, with the options in place of the parameter `supplied`."""
+    signature = inspect.signature(command)
+    own = [p for p in signature.parameters.values() if p.name != supplied]
+    parameters = [
+        *first,
+        *(p.replace(kind=inspect.Parameter.KEYWORD_ONLY) for p in own),
+        *([] if "classes" in signature.parameters else [_parameter("classes", _CLASSES)]),
+        *(_parameter(name, annotation) for name, annotation in _OPTIONS.items()),
+    ]
+    functools.update_wrapper(run, command)
+    vars(run)["__signature__"] = signature.replace(parameters=parameters)
+    run.__annotations__ = {p.name: p.annotation for p in parameters}
+    return run

@@ -1,0 +1,1 @@
+"""Clients of a daemon. They use only its public contract."""

@@ -1,0 +1,95 @@
+"""What a run bought and how often it was right, beside fixed majority votes."""
+
+from collections import Counter
+from collections.abc import Sequence
+from math import comb
+
+from msgspec import Struct
+
+_VOTES = (3, 5)
+
+
+class Vote(Struct, frozen=True):
+    """A majority of up to `votes` random workers on each of the decided objects."""
+
+    votes: int
+    labels: int
+    accuracy: float | None
+
+
+class MarketResult(Struct, frozen=True, kw_only=True):
+    """A run's figures. Accuracy is over the `scored` objects: decided, and with a true label."""
+
+    objects: int
+    decided: int
+    #: Those bought for the decided objects, which is all of them once a run has ended.
+    labels: int
+    accuracy: float | None
+    scored: int
+    #: The mean confidence of the decisions.
+    confidence: float | None
+    #: The objects that the job had decided before this run could post them.
+    decided_before: int
+    #: How far the model's version rose during the run, and the newest that was used.
+    refits: int
+    model: int
+    majority: list[Vote]
+    seconds: float
+
+
+class Score:
+    """Running totals, whose size does not grow with the run."""
+
+    def __init__(self) -> None:
+        self.decided = self.labels = self.scored = 0
+        self._right = 0
+        self._confidence = 0.0
+        #: Objects by the size of their panel and, given a true label, how many of it are right.
+        self._panels: Counter[tuple[int, int | None]] = Counter()
+
+    def add(
+        self, label: int, confidence: float, bought: int, truth: int | None, panel: Sequence[int]
+    ) -> None:
+        """Count a decision, and the labels that were bought for it."""
+        self.decided += 1
+        self.labels += bought
+        self.scored += truth is not None
+        self._right += label == truth
+        self._confidence += confidence
+        self._panels[len(panel), None if truth is None else panel.count(truth)] += 1
+
+    @property
+    def accuracy(self) -> float | None:
+        """The share of right decisions, where any can be scored."""
+        return self._right / self.scored if self.scored else None
+
+    @property
+    def confidence(self) -> float | None:
+        """The mean confidence, once there is a decision."""
+        return self._confidence / self.decided if self.decided else None
+
+    def majorities(self) -> list[Vote]:
+        """Votes of three, of five, and of the whole panel."""
+        whole = max((size for size, _ in self._panels), default=0)
+        sizes = sorted({min(votes, whole) for votes in (*_VOTES, whole)})
+        return [self._vote(votes) for votes in sizes if votes]
+
+    def _vote(self, votes: int) -> Vote:
+        labels, right = 0, 0.0
+        for (size, correct), objects in self._panels.items():
+            labels += objects * min(votes, size)
+            if correct is not None:
+                right += objects * chance_of_majority(size, correct, min(votes, size))
+        return Vote(votes, labels, right / self.scored if self.scored else None)
+
+
+def chance_of_majority(size: int, correct: int, votes: int) -> float:
+    """How likely most of `votes` labels drawn from `size` are among the `correct`; a tie is half.
+
+    This is the hypergeometric tail, so the comparison does not hang on one lucky draw.
+    """
+    halves = sum(
+        comb(correct, drawn) * comb(size - correct, votes - drawn) * (1 + (2 * drawn > votes))
+        for drawn in range((votes + 1) // 2, votes + 1)
+    )
+    return halves / (2 * comb(size, votes))

@@ -1,0 +1,118 @@
+"""Reading committed records with plain fetch requests.
+
+A reader holds no connection and fetches only when asked, so it costs nothing to open or to keep.
+"""
+
+import asyncio
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from aiokafka import errors
+from aiokafka.protocol.fetch import FetchRequest
+
+from adasprt.daemon.log.buffering import Buffer
+from adasprt.daemon.log.kafka import failures
+from adasprt.daemon.log.kafka.access import Address
+from adasprt.daemon.log.kafka.batches import committed_records
+from adasprt.daemon.log.kafka.cluster import EARLIEST, LATEST, Cluster
+from adasprt.daemon.log.port import BrokenLogError, LogError, Reader, Record, Topic
+
+_READ_COMMITTED = 1
+#: The longest that one fetch waits at the broker.
+_WAIT_SECONDS = 1.0
+#: A fetch asks for this much a record wanted, within bounds. It always gets one whole batch.
+_RECORD_BYTES, _LEAST_BYTES, _MOST_BYTES = 256, 64 * 1024, 4 * 1024 * 1024
+
+
+class KafkaReader(Reader):
+    """Has at most one fetch under way for each partition. A fetch outlives a cancelled `read`."""
+
+    def __init__(self, cluster: Cluster, topic: Topic, positions: Mapping[int, int]) -> None:
+        self._cluster = cluster
+        self._topic = topic
+        self._name = cluster.names[topic]
+        self._buffer = Buffer(positions)
+        self._fetches: dict[asyncio.Task[None], list[int]] = {}
+
+    @property
+    def positions(self) -> Mapping[int, int]:
+        return self._buffer.positions
+
+    async def read(self, limit: int, timeout: float) -> Mapping[int, Sequence[Record]]:
+        """A read that finds nothing has heard so from the brokers, even if that takes longer."""
+        clock = asyncio.get_running_loop().time
+        deadline = clock() + timeout
+        while not self._buffer:
+            before = self.positions
+            await failures.persist(
+                f"read {self._name}", lambda: self._fetch_round(limit, deadline - clock())
+            )
+            if clock() >= deadline and self.positions == before and not self._fetches:
+                break
+        return self._buffer.take(limit)
+
+    async def _fetch_round(self, limit: int, seconds: float) -> None:
+        """Ask each leader that is not being asked. Wait for one reply, or out of time, for all."""
+        wait = min(max(seconds, 0), _WAIT_SECONDS)
+        self._collect()
+        drained = self._buffer.drained()
+        idle = [p for p in drained if not any(p in led for led in self._fetches.values())]
+        for leader, led in (await self._cluster.by_leader(self._topic, idle)).items():
+            fetch = self._fetch(leader, {p: drained[p] for p in led}, limit, wait)
+            self._fetches[asyncio.create_task(fetch)] = led
+        if not self._fetches and not self._buffer:
+            await asyncio.sleep(wait)  # A reader of no partitions.
+        while self._fetches and not self._buffer:
+            await asyncio.wait(self._fetches, return_when=asyncio.FIRST_COMPLETED)
+            self._collect()
+            if wait:
+                break
+
+    def _collect(self) -> None:
+        """Forget the fetches that have ended, and raise what one of them raised."""
+        for task in [task for task in self._fetches if task.done()]:
+            del self._fetches[task]
+            task.result()
+
+    async def _fetch(
+        self, leader: Address, offsets: dict[int, int], limit: int, wait: float
+    ) -> None:
+        size = min(max(limit * _RECORD_BYTES, _LEAST_BYTES), _MOST_BYTES)
+        wanted = [(self._name, [(p, offset, size) for p, offset in offsets.items()])]
+        request = FetchRequest(round(wait * 1000 + 0.499), 1, size, _READ_COMMITTED, wanted)
+        reply = await self._cluster.ask(leader, request)
+        self._cluster.check(getattr(reply, "error_code", 0), f"read {self._name}", self._topic)
+        for _, rows in reply.topics:
+            for partition, code, _, _, _, aborted, *_, data in rows:
+                if code == errors.OffsetOutOfRangeError.errno:
+                    await self._skip_deleted(partition, offsets[partition])
+                else:
+                    self._cluster.check(code, f"read {self._name}", self._topic)
+                    self._keep(partition, offsets[partition], data, aborted)
+
+    def _keep(self, partition: int, offset: int, data: bytes | None, aborted: Any) -> None:
+        try:
+            records, stop = committed_records(data or b"", aborted or (), offset)
+        except Exception as error:  # Each codec has errors of its own.
+            raise BrokenLogError(
+                f"cannot read {self._name}, partition {partition}, from offset {offset}: {error}"
+            ) from error
+        self._buffer.put(partition, records, stop)
+
+    async def _skip_deleted(self, partition: int, offset: int) -> None:
+        (start,) = await self._cluster.offsets(self._topic, [partition], EARLIEST)
+        if offset < start:
+            self._buffer.put(partition, [], start)
+            return
+        (end,) = await self._cluster.offsets(self._topic, [partition], LATEST)
+        if offset > end:
+            raise LogError(
+                f"{self._name}, partition {partition}, ends before offset {offset}: "
+                "was the topic deleted and made again?"
+            )
+
+    async def close(self) -> None:
+        fetches, self._fetches = self._fetches, {}
+        for task in fetches:
+            task.cancel()
+        await asyncio.gather(*fetches, return_exceptions=True)

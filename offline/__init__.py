@@ -1,0 +1,1 @@
+"""Work on past labels: file readers, the backtest and reports."""

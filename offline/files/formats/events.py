@@ -1,0 +1,103 @@
+"""adasprt's own event logs."""
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+import msgspec
+
+from adasprt.offline.files.eventlog import Line, NotJsonError
+from adasprt.offline.files.options import ReadOptions
+from adasprt.offline.files.tables.records import text_of
+from adasprt.offline.files.tables.table import Table
+from adasprt.offline.files.tally import Answer, Tally
+from adasprt.schemas.errors import InputError
+
+_EVENT_TYPE = re.compile(r"(worker|object|label|adasprt|event)\.[a-z_.]+")
+_FIRST_LINES = 20
+
+
+class _Typed(msgspec.Struct, gc=False):
+    type: str
+
+
+class _Fields(_Typed, gc=False):
+    object: str | int | float | None = None
+    worker: str | int | float | None = None
+    label: str | bool | int | float | None = None
+
+
+_decode_type = msgspec.json.Decoder(_Typed).decode
+_decode_fields = msgspec.json.Decoder(_Fields).decode
+
+
+def event_type(text: bytes) -> str:
+    """A line's `type`, or "" where it has none."""
+    try:
+        return _decode_type(text).type
+    except (ValueError, RecursionError):
+        return ""
+
+
+def is_event_log(lines: Iterable[Line]) -> bool:
+    """Whether one of the first lines is an event."""
+    try:
+        return any(_EVENT_TYPE.fullmatch(event_type(t)) for _, t in islice(lines, _FIRST_LINES))
+    except NotJsonError:
+        return False
+
+
+def tally_events(lines: Iterable[Line], options: ReadOptions) -> Tally:
+    """The labels of `label.submitted`, with `object.verified` as gold. A correction wins."""
+    if options.object_column or options.worker_column or options.label_column:
+        raise InputError("this is an event log, which has no columns to choose from")
+    tally = Tally(options)
+    tally.format = "events"
+    tally.columns = {role: role for role in ("object", "worker", "label")}
+    unreadable = []
+
+    def answers() -> Iterator[Answer]:
+        for line, event in _events(lines):
+            if event is None:
+                tally.skipped["unreadable line"] += 1
+                unreadable.append(line)
+            elif event.type == "label.submitted":
+                yield line, text_of(event.object), text_of(event.worker), text_of(event.label)
+            elif event.type == "object.verified":
+                tally.columns["gold"] = event.type
+                tally.gold[text_of(event.object)] = {text_of(event.label)}
+
+    tally.count(answers())
+    if unreadable:
+        tally.notes.append(f"Line {unreadable[0]} is the first that is no valid event in UTF-8.")
+    return tally
+
+
+def truth_of_events(lines: Iterable[Line]) -> Table:
+    """Each object's last `object.verified`, as a table."""
+    last = {
+        text_of(event.object): (line, [text_of(event.object), text_of(event.label)])
+        for line, event in _events(lines)
+        if event and event.type == "object.verified"
+    }
+    if not last:
+        raise InputError("this event log has no object.verified events")
+    return Table(["object", "label"], last.values)
+
+
+def _events(lines: Iterable[Line]) -> Iterator[tuple[int, _Fields | None]]:
+    """A recorded log keeps the lines that the daemon rejected. They come as None."""
+    recorded = False
+    for line, text in lines:
+        try:
+            event: _Typed = _decode_fields(text)
+        except (ValueError, RecursionError):
+            if not recorded and text.decode(errors="ignore").encode() != text:
+                raise InputError(
+                    f"line {line} is not UTF-8: save the file as UTF-8, or use --encoding"
+                ) from None
+            event = _Typed(event_type(text))
+        if event.type.startswith("adasprt."):
+            recorded = True
+        else:
+            yield line, event if isinstance(event, _Fields) else None

@@ -1,0 +1,108 @@
+"""A backtest with the defaults, the advice and the document that users get."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from adasprt.offline.backtest import policies as names
+from adasprt.offline.backtest.advice import Advice, advise
+from adasprt.offline.backtest.run import Backtest, backtest, changed, largest_overlap
+from adasprt.offline.recommendation import recommend, settings_to_run
+from adasprt.offline.tasks import Runner, in_turn
+from adasprt.schemas.labelset import LabelSet
+from adasprt.schemas.rules import Rules
+
+#: The settings that can change what a backtest finds.
+SETTINGS = (
+    *("cost", "error_weights", "min_labels", "max_labels", "routing"),
+    *("warmup_objects", "warmup_labels", "audit_share", "audit_labels"),
+    *("refit_labels", "refit_window", "seed"),
+)
+#: The costs that a sweep tries besides the configured one.
+_SWEEP = (0.12, 0.06, 0.03, Rules().cost, 0.004, 0.001)
+#: The paper's rivals are slow, so a file with more labels gets them only on request.
+_RIVALS_UP_TO = 10_000
+#: Orderings by default, and fewer once labels x swept costs x orderings would pass `_WORK`.
+_ORDERINGS, _FEWEST_ORDERINGS, _WORK = 20, 3, 2_500_000
+
+
+@dataclass(frozen=True)
+class Study:
+    """What was read, what was found, and what follows from it."""
+
+    #: As `inspect` prints it.
+    input: dict[str, Any]
+    found: Backtest
+    advice: Advice | None
+
+    def document(self) -> dict[str, Any]:
+        """What `adasprt backtest --json` prints."""
+        found, advice = self.found, self.advice
+        return {
+            "input": self.input,
+            "scored_against": "truth" if found.has_truth else "all-labels fit",
+            "scored_objects": found.scored,
+            "orderings": found.orderings,
+            "paper": found.paper,
+            "gold": found.gold,
+            "max_labels": found.rules.max_labels,
+            "results": [result.summary() for result in found.results],
+            "recommendation": advice
+            and {
+                "text": recommend(found, advice).headline,
+                "policy": advice.choice.policy.name,
+                "cost": None if advice.simple_wins else advice.choice.cost,
+                "saving": advice.saving,
+                "equal_accuracy": advice.equal and found.has_truth,
+                "settings": settings_to_run(found, advice),
+            },
+        }
+
+
+def study(
+    labels: LabelSet,
+    rules: Rules,
+    *,
+    keep_max_labels: bool,
+    policies: Sequence[str] = (),
+    costs: Sequence[float] = (),
+    sweep: bool = False,
+    orderings: int | None = None,
+    paper: bool = False,
+    gold: int = 0,
+    runner: Runner = in_turn,
+    note: Callable[[str], None] = lambda text: None,
+) -> Study:
+    """Backtest `labels`, choosing from their size whatever is left out.
+
+    The file's classes replace those of `rules`, and its largest overlap their `max_labels` unless
+    `keep_max_labels`. With `sweep` and no `costs`, Ada-SPRT is tried at a range of costs.
+    """
+    summary = labels.summary()
+    most = rules.max_labels if keep_max_labels else max(largest_overlap(labels), rules.min_labels)
+    swept = _SWEEP if sweep and not costs else ()
+    if not labels.truth:
+        note("No true labels: scoring agreement with a fit to all labels, not accuracy.")
+    if orderings is None:
+        work = summary["labels"] * max(len(swept), 1)
+        orderings = min(max(_WORK // work, _FEWEST_ORDERINGS), _ORDERINGS)
+        if orderings < _ORDERINGS:
+            note(f"Using {orderings} orderings, as the file is large; --orderings sets more.")
+    if not policies:
+        policies = [names.ADA_SPRT, *names.SIMPLE, names.ALL_LABELS]
+        if paper or summary["labels"] <= _RIVALS_UP_TO:
+            policies += names.RIVALS
+        else:
+            note("Leaving out KL, KG and Opt-KG, as the file is large; --policy adds them.")
+    found = backtest(
+        labels,
+        changed(rules, classes=labels.classes, max_labels=most),
+        policies=policies,
+        costs=costs,
+        sweep=swept,
+        orderings=orderings,
+        paper=paper,
+        gold=gold,
+        runner=runner,
+    )
+    return Study(summary, found, advise(found, summary["labels"]))
