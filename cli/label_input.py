@@ -30,6 +30,7 @@ _OPTIONS = {
     "worker_column": _option("NAME", "The column of workers."),
     "label_column": _option("NAME", "The column of labels, or the question's name."),
     "truth_column": _option("NAME", "The column of true labels."),
+    "strength_column": _option("NAME", "The column that says how sure the worker was."),
     "rater_columns": _option("A,B,...", "In a wide sheet, the column of each worker."),
     "map_label": _option("VALUE=CLASS", "Read a value as another. Can be repeated.", list[str]),
     "drop_label": _option("VALUE", "Leave out a value. Can be repeated.", list[str]),

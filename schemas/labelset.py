@@ -24,6 +24,8 @@ class LabelSet:
     notes: tuple[str, ...] = ()
     #: Where the object, the worker and the label were found.
     columns: dict[str, str] = field(default_factory=dict)
+    #: Object -> worker -> a finite number that grows with how sure the worker was, where given.
+    strengths: dict[str, dict[str, float]] = field(default_factory=dict)
 
     def class_counts(self) -> dict[str, int]:
         """How many labels each class has."""

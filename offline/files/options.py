@@ -15,6 +15,8 @@ class ReadOptions:
     label_column: str | None = None
     #: In the truth file if there is one, else in the label file.
     truth_column: str | None = None
+    #: A number that grows with how sure the worker was.
+    strength_column: str | None = None
     #: The columns of a wide sheet that hold one worker's labels each.
     rater_columns: tuple[str, ...] = ()
     #: The order and spelling of the classes.

@@ -1,10 +1,12 @@
 """The rules that all formats share: what is dropped, what counts, and what is gold."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from adasprt.offline.files.options import ReadOptions
-from adasprt.offline.files.tables.cells import Ids, displayable
+from adasprt.offline.files.tables.cells import MISSING, Ids, displayable
+from adasprt.offline.files.tables.numbers import number
 from adasprt.offline.files.vocabulary import Vocabulary, positions
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.labelset import LabelSet
@@ -35,6 +37,9 @@ class Tally:
         self.vocabulary = Vocabulary(options)
         #: Object -> worker -> position in the vocabulary, until `finish`.
         self.labels: dict[str, dict[str, int]] = {}
+        #: A line -> the cell that holds its label's strength, from when it is read until it counts.
+        self.strength_cells: dict[int, str] = {}
+        self._strengths: dict[str, dict[str, float]] = {}
         self._workers = Ids("worker")
         self._unit = unit
 
@@ -53,17 +58,27 @@ class Tally:
                 skipped[value.dropped] += 1
             elif not (name and worker):
                 skipped["blank worker" if name else "blank object"] += 1
-            elif (given := labels.get(name)) is None:
-                value.count += 1
-                labels[name] = {worker: value.position}
-            elif worker in given:
+            elif worker in (given := labels.setdefault(name, {})):
                 skipped[_REPEATED] += 1
             else:
                 value.count += 1
                 given[worker] = value.position
+                if self.strength_cells:
+                    self._add_strength(line, name, worker)
         if not labels:
             causes = f": skipped {by_cause(skipped)}" if skipped.total() else ""
             raise InputError(f"there are no labels in it{causes}")
+
+    def _add_strength(self, line: int, name: str, worker: str) -> None:
+        cell = self.strength_cells.pop(line, "").strip()
+        if cell.casefold() in MISSING:
+            return
+        try:
+            if not math.isfinite(strength := number(cell)):
+                raise InputError(f"{quote(cell)} is not a finite number")
+        except InputError as error:
+            raise InputError(f"{self._unit} {line}, the strength: {error}") from None
+        self._strengths.setdefault(name, {})[worker] = strength
 
     def add_gold(self, object_cell: str, label_cell: str) -> None:
         """Note a true label that stands in the label file."""
@@ -99,6 +114,10 @@ class Tally:
             skipped=dict(sorted((+self.skipped).items())),
             notes=tuple(map(displayable, notes)),
             columns={role: displayable(name) for role, name in self.columns.items()},
+            strengths={
+                names.get(name, name): {workers.get(w, w): value for w, value in given.items()}
+                for name, given in self._strengths.items()
+            },
         )
 
     def _usable_gold(self, known: dict[str, int]) -> dict[str, int]:

@@ -153,6 +153,10 @@ def count_rows(
     roles = dict(zip(("object", "worker", "label", "gold"), (*fields, gold), strict=True))
     tally.columns = {role: one.name for role, one in roles.items() if one}
     name, worker, label = (one.of for one in fields)
+    strength = None
+    if given := tally.options.strength_column:
+        strength = field(table, given, "--strength-column")
+        tally.columns["strength"] = strength.name
 
     def answers() -> Iterator[Answer]:
         for line, row in table.rows():
@@ -161,6 +165,8 @@ def count_rows(
             if dropped and (cause := dropped(row)):
                 tally.skipped[cause] += 1
             else:
+                if strength:
+                    tally.strength_cells[line] = strength.of(row)
                 yield line, name(row), worker(row), label(row)
 
     tally.count(answers())

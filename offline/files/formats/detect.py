@@ -49,4 +49,6 @@ def tally_table(table: Table, options: ReadOptions, gold_column: str | None = No
     if options.workflow and read is not zooniverse.read:
         raise InputError("--workflow: this is not a Zooniverse export")
     read(table, tally)
+    if options.strength_column and "strength" not in tally.columns:
+        raise InputError("--strength-column: needs a table with a row for each label")
     return tally

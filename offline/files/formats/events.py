@@ -25,6 +25,7 @@ class _Fields(_Typed, gc=False):
     object: str | int | float | None = None
     worker: str | int | float | None = None
     label: str | bool | int | float | None = None
+    strength: str | float | None = None
 
 
 _decode_type = msgspec.json.Decoder(_Typed).decode
@@ -62,6 +63,9 @@ def tally_events(lines: Iterable[Line], options: ReadOptions) -> Tally:
                 tally.skipped["unreadable line"] += 1
                 unreadable.append(line)
             elif event.type == "label.submitted":
+                if event.strength is not None:
+                    tally.columns["strength"] = "strength"
+                    tally.strength_cells[line] = text_of(event.strength)
                 yield line, text_of(event.object), text_of(event.worker), text_of(event.label)
             elif event.type == "object.verified":
                 tally.columns["gold"] = event.type

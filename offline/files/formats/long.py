@@ -27,7 +27,9 @@ def read(table: Table, tally: Tally) -> None:
             "with --object-column 1 --worker-column 2 --label-column 3"
         )
     gold = gold_column(table, tally, set(given.values()))
-    free = [i for i in range(len(table.header)) if i not in (*given.values(), gold)]
+    sure = options.strength_column
+    strength = table.column(sure, "--strength-column") if sure else None
+    free = [i for i in range(len(table.header)) if i not in (*given.values(), gold, strength)]
     for role, fit in (("worker", names.worker_fit), ("object", names.object_fit)):
         if role not in given:
             given[role] = _id_column(table, role, {i: fit(table.header[i]) for i in free})

@@ -29,7 +29,7 @@ _TRUTHS = _set(
 )
 _ASIDES = _set(
     "comment comments feedback note notes remark remarks reason time timestamp date at duration "
-    "seconds confidence"
+    "seconds confidence strength"
 )
 _OTHERS = _set("specificity sensitivity price capacity active workers prior")
 _TOTALS = _set("total totals grandtotal sum average mean")
