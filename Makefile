@@ -18,22 +18,26 @@ MAKE_VENV = $(PYTHON) $(NEW_ENOUGH) 2>/dev/null || { \
 	echo "adasprt needs Python 3.11 or later, and $(PYTHON) is $$($(PYTHON) -V 2>/dev/null || echo missing or too old)." \
 	"Install one, or name it: make PYTHON=/path/to/python3.11" >&2; exit 1; }; $(PYTHON) -m venv
 
-.PHONY: help demo test lint bench soak constraints
+.PHONY: help demo test test-slow lint bench soak constraints
 
 help:
 	@echo 'make demo         Run the daemon against simulated workers. KEEP=1 leaves it up.'
 	@echo 'make test         Run the tests, in JOBS=3 processes.'
+	@echo 'make test-slow    Run the tests that need several brokers or other large servers.'
 	@echo 'make lint         Check style, types and imports.'
 	@echo 'make bench        Run the benchmarks.'
 	@echo 'make soak         Run the long fault test.'
 	@echo 'make constraints  Pin the newest dependencies in constraints.txt.'
-	@echo 'ARGS="..." passes arguments to demo, test, bench and soak.'
+	@echo 'ARGS="..." passes arguments to demo, test, test-slow, bench and soak.'
 
 demo: .venv/has-runtime
 	@$(BIN)/adasprt demo $(if $(filter-out 0,$(KEEP)),--keep) $(ARGS)
 
 test: .venv/has-dev
-	$(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder -m 'not slow' $(ARGS)
+
+test-slow: .venv/has-dev
+	$(BIN)/python -m pytest -m slow $(ARGS)
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .
