@@ -3,7 +3,6 @@
 import asyncio
 import math
 import sys
-import time
 from typing import Annotated
 
 import typer
@@ -102,7 +101,7 @@ async def _show_progress(market: Market) -> None:
         TextColumn("{task.description}"),
         TimeElapsedColumn(),
     )
-    last_line = time.monotonic()
+    last_line = market.clock.monotonic()
     with Progress(
         *columns,
         console=console,
@@ -117,10 +116,10 @@ async def _show_progress(market: Market) -> None:
             progress.update(
                 bar, total=total, completed=score.decided, description=bought, refresh=True
             )
-            if progress.disable and time.monotonic() - last_line > _LINE_INTERVAL:
+            if progress.disable and market.clock.monotonic() - last_line > _LINE_INTERVAL:
                 note(f"Decided {score.decided:,} of {total:,} objects with {bought}.")
-                last_line = time.monotonic()
-            await asyncio.sleep(0.1)
+                last_line = market.clock.monotonic()
+            await market.clock.sleep(0.1)
 
 
 def report(market: Market, as_json: bool) -> None:

@@ -4,7 +4,6 @@ import multiprocessing
 import os
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from typing import TypeVar
@@ -12,6 +11,7 @@ from typing import TypeVar
 from rich.progress import MofNCompleteColumn, Progress
 
 from adasprt.cli.output import messages, note
+from adasprt.daemon.clock import SYSTEM_CLOCK
 from adasprt.schemas.errors import AdasprtError
 
 T = TypeVar("T")
@@ -28,7 +28,7 @@ def on_all_cores(title: str, tasks: Sequence[Callable[[], T]]) -> list[T]:
     console = messages()
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     done: list[T] = []
-    last_line = time.monotonic()
+    last_line = SYSTEM_CLOCK.monotonic()
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as progress:
@@ -36,9 +36,9 @@ def on_all_cores(title: str, tasks: Sequence[Callable[[], T]]) -> list[T]:
         for result in _results(tasks):
             done.append(result)
             progress.advance(bar)
-            if not console.is_terminal and time.monotonic() - last_line > _LINE_INTERVAL:
+            if not console.is_terminal and SYSTEM_CLOCK.monotonic() - last_line > _LINE_INTERVAL:
                 note(f"{title}: {len(done)} of {len(tasks)}")
-                last_line = time.monotonic()
+                last_line = SYSTEM_CLOCK.monotonic()
     return done
 
 
@@ -47,12 +47,12 @@ def _cores() -> int:
 
 
 def _results(tasks: Sequence[Callable[[], T]]) -> Iterator[T]:
-    started = time.monotonic()
+    started = SYSTEM_CLOCK.monotonic()
     for done, task in enumerate(tasks, 1):
         yield task()
         left = len(tasks) - done
         processes = min(_cores(), left, _MOST_PROCESSES)
-        if processes > 1 and (time.monotonic() - started) / done * left > _WORTH_A_POOL:
+        if processes > 1 and (SYSTEM_CLOCK.monotonic() - started) / done * left > _WORTH_A_POOL:
             yield from _from_pool(tasks[done:], processes)
             return
 

@@ -1,8 +1,6 @@
 """A client of the HTTP API, which the commands and the stand-in marketplace share."""
 
-import asyncio
 import os
-import time
 from collections.abc import AsyncIterator, Iterable, Iterator, Mapping, Sequence
 from typing import Self, TypeVar
 from urllib.parse import urlencode
@@ -11,6 +9,7 @@ import aiohttp
 import msgspec
 from yarl import URL
 
+from adasprt.daemon.clock import SYSTEM_CLOCK, Clock
 from adasprt.schemas.errors import AdasprtError, InputError
 from adasprt.schemas.wire.views import (
     Accepted,
@@ -75,8 +74,9 @@ class Client:
         job: str | None = None,
         patience: float,
         first_patience: float = 0,
+        clock: Clock = SYSTEM_CLOCK,
     ) -> None:
-        self.url = _checked(url)
+        self.url, self.clock = _checked(url), clock
         #: How many events the daemon has stored for this client.
         self.accepted = 0
         self._token = (token or "").strip()
@@ -128,10 +128,10 @@ class Client:
         """A feed from its start up to now. It ends even while new events keep coming."""
         cursor, more, in_vain = "", True, 0
         while more:
-            began = time.monotonic()
+            began = self.clock.monotonic()
             body = await self._read(feed, cursor, 0)
             page = self._decode(body, FeedPage)
-            slow = time.monotonic() - began > _WHOLE_PAGE_SECONDS
+            slow = self.clock.monotonic() - began > _WHOLE_PAGE_SECONDS
             full = len(page.events) >= _PAGE_EVENTS or len(body) > _WHOLE_PAGE_BYTES
             in_vain = in_vain + 1 if slow and not page.events else 0
             if in_vain > _SLOW_EMPTY_PAGES:
@@ -180,11 +180,11 @@ class Client:
                 failure = self._refusal(status, data)
                 if status not in _WORTH_REPEATING:
                     raise failure
-            failing_since = failing_since or time.monotonic()
+            failing_since = failing_since or self.clock.monotonic()
             patience = self._patience if self._has_answered else self._first_patience
-            if time.monotonic() - failing_since >= patience:
+            if self.clock.monotonic() - failing_since >= patience:
                 raise failure
-            await asyncio.sleep(pause)
+            await self.clock.sleep(pause)
             pause = min(2 * pause, _LONGEST_PAUSE)
 
     async def _attempt(self, url: URL, body: bytes | None, wait: float) -> tuple[int, bytes]:

@@ -9,6 +9,7 @@ from typing import Self
 
 import structlog
 
+from adasprt.daemon.clock import SYSTEM_CLOCK, Clock
 from adasprt.daemon.http.server import HttpServer
 from adasprt.daemon.log.opening import open_log
 from adasprt.daemon.log.port import Membership
@@ -33,8 +34,8 @@ class Daemon:
     If one of its loops fails for good, the block is cancelled and that error is raised from it.
     """
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, settings: Settings, clock: Clock = SYSTEM_CLOCK) -> None:
+        self._settings, self._clock = settings, clock
         self._stack = AsyncExitStack()
         #: Where the HTTP API listens, once entered.
         self.url = ""
@@ -60,8 +61,8 @@ class Daemon:
 
     async def ready(self) -> None:
         """Wait until this daemon's partitions are at work."""
-        while not self._ownership.ready:  # noqa: ASYNC110 (several tasks make it so; a look is cheap)
-            await asyncio.sleep(0.02)
+        while not self._ownership.ready:
+            await self._clock.sleep(0.02)
 
     async def _start(self) -> None:
         """Each part is stopped before those that were started ahead of it."""
@@ -70,7 +71,7 @@ class Daemon:
         if seed_model is not None:
             require_same_classes(seed_model, rules)
         server = HttpServer(settings)
-        log = await open_log(settings)
+        log = await open_log(settings, self._clock)
         stack.push_async_callback(log.close)
         # Before joining, so that a daemon that cannot listen never disturbs the group.
         self.url = await server.bind()
@@ -113,5 +114,5 @@ class Daemon:
 
     async def _report_lag(self, membership: Membership) -> None:
         while True:
-            await asyncio.sleep(_REPORT_LAG_EVERY)
+            await self._clock.sleep(_REPORT_LAG_EVERY)
             await membership.report({r.partition: r.position for r in self._ownership.reports()})

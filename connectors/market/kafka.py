@@ -1,7 +1,6 @@
 """The marketplace's way to a job on Kafka. It writes only the input topic, and joins no group."""
 
 import asyncio
-import time
 from collections import Counter, defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import aclosing, suppress
@@ -10,6 +9,7 @@ from typing import Self, TypeVar
 import msgspec
 
 from adasprt.connectors.market.link import Link, Terms, decode_output
+from adasprt.daemon.clock import SYSTEM_CLOCK, Clock
 from adasprt.daemon.heartbeat import DaemonReport
 from adasprt.daemon.log.opening import open_log
 from adasprt.daemon.log.port import BrokenLogError, LogError, Reader, Topic, Write
@@ -34,22 +34,22 @@ _REPORTED_WITHIN = 10.0
 class KafkaLink(Link):
     """Reads committed records, for the length of an `async with` block."""
 
-    def __init__(self, settings: Settings, patience: float) -> None:
-        self._settings, self._patience = settings, patience
+    def __init__(self, settings: Settings, patience: float, clock: Clock = SYSTEM_CLOCK) -> None:
+        self._settings, self._patience, self._clock = settings, patience, clock
         self._readers: dict[Topic, Reader] = {}
 
     async def __aenter__(self) -> Self:
         """Wait for a daemon to make the topics, since their partition count is its to choose."""
-        self._start_by = time.monotonic() + self._patience
+        self._start_by = self._clock.monotonic() + self._patience
         while True:
             try:
-                await (await open_log(self._settings, read_only=True)).close()
+                await (await open_log(self._settings, self._clock, read_only=True)).close()
                 break
             except InputError as error:
                 if not str(error).startswith("there is no job"):
                     raise
             await self._wait_for_a_daemon()
-        self._log = await open_log(self._settings)
+        self._log = await open_log(self._settings, self._clock)
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -87,7 +87,7 @@ class KafkaLink(Link):
     async def problems(self) -> list[str]:
         """From the reports that the daemons send each other."""
         reports: dict[str, DaemonReport] = {}
-        start = await self._log.offset_at(Topic.PEERS, 0, time.time() - _REPORTED_WITHIN)
+        start = await self._log.offset_at(Topic.PEERS, 0, self._clock.time() - _REPORTED_WITHIN)
         (end,) = await self._log.ends(Topic.PEERS)
         async with aclosing(scan(self._log, Topic.PEERS, 0, start, end)) as portions:
             async for records in portions:
@@ -120,20 +120,20 @@ class KafkaLink(Link):
 
     async def _persist(self, call: Callable[[], Awaitable[_Answer]]) -> _Answer:
         """Outlast a broker's restart. A write that took effect and is repeated does no harm."""
-        deadline = time.monotonic() + self._patience
+        deadline = self._clock.monotonic() + self._patience
         while True:
             try:
                 return await call()
             except LogError as error:
-                if isinstance(error, BrokenLogError) or time.monotonic() > deadline:
+                if isinstance(error, BrokenLogError) or self._clock.monotonic() > deadline:
                     raise
-            await asyncio.sleep(_PAUSE)
+            await self._clock.sleep(_PAUSE)
 
     async def _wait_for_a_daemon(self) -> None:
-        if time.monotonic() > self._start_by:
+        if self._clock.monotonic() > self._start_by:
             servers = ",".join(self._settings.kafka_bootstrap_servers)
             raise AdasprtError(
                 f"no daemon has started job {self._settings.job!r} on {servers} "
                 f"within {self._patience:g} s"
             )
-        await asyncio.sleep(_PAUSE)
+        await self._clock.sleep(_PAUSE)

@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import itertools
 import math
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -12,6 +11,7 @@ from adasprt.connectors.market.crowds import Crowd
 from adasprt.connectors.market.link import Link
 from adasprt.connectors.market.pending import PendingRequests
 from adasprt.connectors.market.score import MarketResult, Score
+from adasprt.daemon.clock import SYSTEM_CLOCK, Clock
 from adasprt.daemon.log.port import Topic
 from adasprt.schemas.classes import Classes
 from adasprt.schemas.errors import AdasprtError, InputError
@@ -52,8 +52,8 @@ class Pace:
 class Market:
     """One run of one crowd. Its figures cover this run's objects, whatever else the job holds."""
 
-    def __init__(self, crowd: Crowd, pace: Pace, seed: int) -> None:
-        self.crowd = crowd
+    def __init__(self, crowd: Crowd, pace: Pace, seed: int, clock: Clock = SYSTEM_CLOCK) -> None:
+        self.crowd, self.clock = crowd, clock
         self.score = Score()
         self.posted = 0
         self._pace = pace
@@ -62,7 +62,7 @@ class Market:
         self._open: dict[str, set[str]] = {}
         self._unposted = set(crowd.lasting)
         self._decided_before = self._first_model = self._model = 0
-        self._began = self._moved = time.monotonic()
+        self._began = self._moved = self.clock.monotonic()
         self._requested = asyncio.Event()
 
     async def run(self, link: Link) -> None:
@@ -71,7 +71,7 @@ class Market:
         self._classes = self._match(terms.classes)
         job_is_used = await self._catch_up(link)
         objects = self.crowd.objects(job_is_used=job_is_used, open_routing=terms.routing == "open")
-        self._began = self._moved = time.monotonic()
+        self._began = self._moved = self.clock.monotonic()
         try:
             async with asyncio.TaskGroup() as group:
                 posting = group.create_task(self._post(link, objects))
@@ -86,7 +86,7 @@ class Market:
                 ]
                 while self._open or not posting.done():
                     await self._require_movement(link)
-                    await asyncio.sleep(_TICK)
+                    await self.clock.sleep(_TICK)
                 for task in loops:
                     task.cancel()
         except ExceptionGroup as errors:
@@ -106,7 +106,7 @@ class Market:
             refits=self._model - self._first_model,
             model=self._model,
             majority=score.majorities(),
-            seconds=round(time.monotonic() - self._began, 2),
+            seconds=round(self.clock.monotonic() - self._began, 2),
         )
 
     def _match(self, names: tuple[str, ...]) -> list[str]:
@@ -136,7 +136,7 @@ class Market:
     async def _post(self, link: Link, objects: Iterator[ObjectCreated]) -> None:
         """Apart from the answers, which must get through while a full backlog holds this up."""
         await link.send([WorkerUpdated(worker, active=True) for worker in self.crowd.workers])
-        rate, next_at = self._pace.rate, time.monotonic()
+        rate, next_at = self._pace.rate, self.clock.monotonic()
         portion = math.ceil(min(_PORTION, rate * _TICK))
         if self.crowd.lasting:
             objects = (event for event in objects if event.object in self._unposted)
@@ -146,20 +146,20 @@ class Market:
                 self._open[str(event.object)] = set()
             self.posted += len(events)
             await link.send(events)
-            next_at = max(next_at + len(events) / rate, time.monotonic())
+            next_at = max(next_at + len(events) / rate, self.clock.monotonic())
             if self.posted + self._decided_before == self.crowd.size:
                 return
-            await asyncio.sleep(next_at - time.monotonic())
-            while len(self._open) >= _MOST_OPEN:  # noqa: ASYNC110 (a look is cheap)
-                await asyncio.sleep(_TICK)
+            await self.clock.sleep(next_at - self.clock.monotonic())
+            while len(self._open) >= _MOST_OPEN:
+                await self.clock.sleep(_TICK)
 
     async def _answer(self, link: Link) -> None:
         while True:
             self._requested.clear()
-            now = time.monotonic()
+            now = self.clock.monotonic()
             if answers := list(filter(None, map(self._reply, self._pending.take_due(now)))):
                 await link.send(answers)
-                self._moved = time.monotonic()
+                self._moved = self.clock.monotonic()
                 continue
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(min(self._pending.next_due() - now, 1.0)):
@@ -187,7 +187,7 @@ class Market:
             case LabelRequested(object=object):
                 self._model = max(self._model, output.model)
                 if self._is_own(object) or self.crowd.is_left_over(object):
-                    self._pending.add(output, time.monotonic())
+                    self._pending.add(output, self.clock.monotonic())
                     self._requested.set()
             case LabelWithdrawn():
                 self._pending.withdraw(output)
@@ -215,7 +215,7 @@ class Market:
         paid = self._open.pop(object, set()) | {answer.worker for answer in decision.labels}
         label, truth = position(decision.label), crowd.truth(object)
         self.score.add(label, decision.confidence, len(paid), truth, crowd.panel(object))
-        self._moved = time.monotonic()
+        self._moved = self.clock.monotonic()
 
     def _require_not_own(self, rejected: EventRejected) -> None:
         """The object of a rejected event would wait for ever."""
@@ -227,7 +227,7 @@ class Market:
             raise AdasprtError(f"the daemon rejected an event: {rejected.reason}")
 
     async def _require_movement(self, link: Link) -> None:
-        now, limit = time.monotonic(), self._pace.patience + self._pending.longest
+        now, limit = self.clock.monotonic(), self._pace.patience + self._pending.longest
         if not self._open:
             self._moved = now
         if now - self._moved <= limit:

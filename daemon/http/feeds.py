@@ -2,7 +2,6 @@
 
 import asyncio
 import base64
-import time
 from contextlib import aclosing
 
 import msgspec
@@ -53,10 +52,14 @@ class Feed:
         self, reader: Reader, ends: list[int], limit: int, wait: float
     ) -> list[msgspec.Raw]:
         events: list[msgspec.Raw] = []
-        size, began = 0, time.monotonic()
+        size, began = 0, self._log.clock.monotonic()
         while len(events) < limit and size < _REPLY_BYTES and not self._closing.is_set():
             behind = any(reader.positions[p] < end for p, end in enumerate(ends))
-            left = began + (_FETCH_WITHIN if behind else 0 if events else wait) - time.monotonic()
+            left = (
+                began
+                + (_FETCH_WITHIN if behind else 0 if events else wait)
+                - self._log.clock.monotonic()
+            )
             if left <= 0:
                 break
             portion = min(limit - len(events), _PORTION)

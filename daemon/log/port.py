@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from enum import StrEnum
 from typing import NamedTuple, Protocol
 
+from adasprt.daemon.clock import Clock
 from adasprt.schemas.errors import AdasprtError
 
 
@@ -128,6 +129,8 @@ class Log(ABC):
     partitions: int
     #: Whether other daemons can be working on the same log.
     shared: bool
+    #: The clock that the log was opened with. All that works on the log keeps time by it.
+    clock: Clock
 
     @abstractmethod
     async def append(self, writes: Sequence[Write]) -> None:

@@ -1,6 +1,5 @@
 """Reading a stretch of one partition."""
 
-import time
 from collections.abc import AsyncGenerator, Sequence
 
 from adasprt.daemon.log.port import Log, LogError, Record, Topic
@@ -16,14 +15,14 @@ async def scan(
         return
     reader = await log.reader(topic, {partition: start})
     try:
-        position, moved = start, time.monotonic()
+        position, moved = start, log.clock.monotonic()
         while position < end:
             records = (await reader.read(portion, 0.05)).get(partition, ())
             if wanted := [record for record in records if record.offset < end]:
                 yield wanted
             if reader.positions[partition] > position:
-                position, moved = reader.positions[partition], time.monotonic()
-            elif time.monotonic() - moved > _STALL:
+                position, moved = reader.positions[partition], log.clock.monotonic()
+            elif log.clock.monotonic() - moved > _STALL:
                 raise LogError(f"reading {topic} has stood at offset {position} for {_STALL:g} s")
     finally:
         await reader.close()

@@ -1,7 +1,5 @@
 """Keeping the embedded log within `retention`. A Kafka broker does this itself."""
 
-import asyncio
-import time
 from collections.abc import Callable, Mapping
 
 from adasprt.daemon.log.port import Log, Topic
@@ -21,19 +19,19 @@ async def keep_trimming(
     is deleted for an hour, or for `retention` if that is shorter.
     """
     keep = max(retention, _SHORTEST)
-    retry = Retry("deleting old records")
+    retry = Retry("deleting old records", log.clock)
 
     async def trim() -> None:
         while True:
-            await asyncio.sleep(min(keep / 10, 60))
+            await log.clock.sleep(min(keep / 10, 60))
             for partition, position in positions().items():
                 for topic in _TOPICS:
-                    before = await log.offset_at(topic, partition, time.time() - keep)
+                    before = await log.offset_at(topic, partition, log.clock.time() - keep)
                     if topic is Topic.EVENTS:
                         before = min(before, position)
                     if before:
                         await log.trim(topic, partition, before)
             retry.succeeded()
 
-    await asyncio.sleep(min(keep, 3600))
+    await log.clock.sleep(min(keep, 3600))
     await retry.run(trim)

@@ -111,7 +111,7 @@ class ModelFeed:
         #: Set once there is any model.
         self.arrived = asyncio.Event()
         self._position = 0
-        self.retry = Retry("following the models")
+        self.retry = Retry("following the models", log.clock)
 
     async def load(self) -> None:
         """Take up the newest model that exists now."""

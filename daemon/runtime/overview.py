@@ -1,7 +1,6 @@
 """Answers about the whole job, from this daemon's partitions and from the other daemons."""
 
 import asyncio
-import time
 from collections import Counter
 from collections.abc import Iterable
 from typing import TypeVar
@@ -76,6 +75,7 @@ class Overview:
         cancelled = outcomes.pop("cancelled", 0)
         waiting = _add(summary.waiting for summary in summaries)
         prior = scorer.model.prior if scorer.model else (0.5, 0.5)
+        age = None if fitted_at is None else max(0, self._log.clock.time() - fitted_at)
         problems = [problem for daemon in daemons for problem in daemon.problems]
         if orphans := [str(p) for p in range(self._log.partitions) if p not in owners]:
             problems.append(
@@ -95,7 +95,7 @@ class Overview:
             max_labels=settings.max_labels,
             model=scorer.version,
             model_labels=scorer.labels,
-            model_age=None if fitted_at is None else round(max(0, time.time() - fitted_at), 1),
+            model_age=None if age is None else round(age, 1),
             prior=dict(zip(settings.classes, prior, strict=True)),
             lag=sum(lags),
             events=sum(report.events for report in reports.values()),
@@ -141,20 +141,20 @@ class Overview:
     async def workers(self) -> list[WorkerView]:
         """Every worker, with their labels and load summed over all partitions."""
         async with self._gathering:
-            began = time.monotonic()
+            began = self._log.clock.monotonic()
             if began >= self._workers[0]:
                 owners = self._owners()
                 if len(owners) < self._log.partitions:
                     raise LogError("some partitions have no daemon just now")
                 others = set(owners.values()) - {self._name}
                 answers = await asyncio.gather(*(self.peers.ask(o, "workers") for o in others))
-                own = time.monotonic()
+                own = self._log.clock.monotonic()
                 tally = await workers.tally(self._ownership.owned.values())
                 # With many workers this takes long enough to hold steps up.
                 views = await asyncio.to_thread(
                     workers.views, tally, answers, self._models.scorer, self._settings.capacity
                 )
-                now = time.monotonic()
+                now = self._log.clock.monotonic()
                 self._workers = (now + _REUSE * (now - own) * (len(views) > 1000), views)
             return self._workers[1]
 

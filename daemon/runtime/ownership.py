@@ -36,7 +36,7 @@ class Ownership:
         self.assigned = False
         self._refitter: Refitter | None = None
         self._tasks: dict[int, list[asyncio.Task[None]]] = {}
-        self._retry = Retry("joining the group")
+        self._retry = Retry("joining the group", log.clock)
 
     @property
     def ready(self) -> bool:

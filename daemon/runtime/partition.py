@@ -1,7 +1,6 @@
 """Working on one partition: taking it over, and then step after step."""
 
 import asyncio
-import time
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 
@@ -50,7 +49,7 @@ class Partition:
     ) -> None:
         self.number = number
         self._log, self._rules, self._models, self._metrics = log, rules, models, metrics
-        self.retry = Retry(f"partition {number}")
+        self.retry = Retry(f"partition {number}", log.clock)
         #: As of the last commit. None until the partition is taken over, and after a failure.
         self.report: PartitionReport | None = None
         self._engine: Engine | None = None
@@ -92,7 +91,7 @@ class Partition:
         """Take over in this order: fence the last owner, read the state back, and read on."""
         if self._stopping:
             return
-        began = time.monotonic()
+        began = self._log.clock.monotonic()
         writer = await self._log.writer(f"partition-{self.number}")
         reader: Reader | None = None
         try:
@@ -104,7 +103,7 @@ class Partition:
                 "partition taken over",
                 partition=self.number,
                 open=len(engine.book.open),
-                seconds=round(time.monotonic() - began, 2),
+                seconds=round(self._log.clock.monotonic() - began, 2),
             )
             while not self._stopping:
                 wait = 0 if engine.has_work() else _IDLE
@@ -174,7 +173,7 @@ class Partition:
             step = StepRecord(
                 start=checkpoint.position,
                 end=end,
-                at=int(1000 * time.time()),
+                at=self._log.clock.milliseconds(),
                 model=scorer.version,
                 clock=tick.time if tick else None,
                 grace=tick.grace if tick else False,

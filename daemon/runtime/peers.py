@@ -6,7 +6,6 @@ Going through the log needs no addresses, open ports or shared tokens between da
 import asyncio
 import contextlib
 import secrets
-import time
 import zlib
 from collections.abc import Awaitable, Callable, Collection
 from typing import Literal
@@ -62,12 +61,13 @@ class Peers:
         self.partitions: dict[int, PartitionReport] = {}
         self._waiting: dict[str, asyncio.Queue[_Answer]] = {}
         self._answering: set[asyncio.Task[None]] = set()
-        self._listening, self._telling = Retry("hearing other daemons"), Retry("reporting")
+        self._listening = Retry("hearing other daemons", log.clock)
+        self._telling = Retry("reporting", log.clock)
         self.retries = [self._listening, self._telling]
 
     def reports(self) -> Collection[DaemonReport]:
         """The latest report of each daemon that is still there."""
-        now = time.monotonic()
+        now = self._log.clock.monotonic()
         self._heard = {name: h for name, h in self._heard.items() if now - h[0] < _SILENCE}
         return [report for _, report in self._heard.values()]
 
@@ -109,7 +109,7 @@ class Peers:
             self._remember(report)
             await self._send(report)
             self._telling.succeeded()
-            await asyncio.sleep(_REPORT_EVERY)
+            await self._log.clock.sleep(_REPORT_EVERY)
 
     async def _listen(self) -> None:
         reader = await self._log.reader(Topic.PEERS, {0: (await self._log.ends(Topic.PEERS))[0]})
@@ -127,7 +127,7 @@ class Peers:
     def _take(self, message: _Message) -> None:
         if isinstance(message, DaemonReport):
             if message.daemon != self._name:
-                self._heard[message.daemon] = (time.monotonic(), message)
+                self._heard[message.daemon] = (self._log.clock.monotonic(), message)
                 self._remember(message)
         elif isinstance(message, Question):
             if message.to == self._name:

@@ -2,13 +2,13 @@
 
 import asyncio
 import hashlib
-import time
 from collections import deque
 from collections.abc import Sequence
 
 import msgspec
 import structlog
 
+from adasprt.daemon.clock import Clock
 from adasprt.daemon.log.port import Log, LogError, Record, Topic, Write, Writer
 from adasprt.daemon.metrics import Metrics
 from adasprt.daemon.runtime import models
@@ -52,9 +52,9 @@ class _Window:
             self._size -= self._sizes.popleft()[1]
             self.start = self._sizes[0][0]
 
-    def fit(self, origin: str) -> Write:
+    def fit(self, origin: str, clock: Clock) -> Write:
         self.model = self.learner.fit()
-        return models.to_write(self.model, int(1000 * time.time()), (self.start, self.end), origin)
+        return models.to_write(self.model, clock.milliseconds(), (self.start, self.end), origin)
 
 
 class Refitter:
@@ -65,9 +65,9 @@ class Refitter:
 
     def __init__(self, log: Log, rules: Rules, seed_model: Model | None, metrics: Metrics) -> None:
         self._log, self._rules, self._seed_model, self._metrics = log, rules, seed_model, metrics
-        self._retry = Retry("the refit")
+        self._retry = Retry("the refit", log.clock)
         self._origin = ""
-        self._tidied_at = time.monotonic()
+        self._tidied_at = self._log.clock.monotonic()
         #: Why the last fit failed, until one succeeds.
         self.error: str | None = None
 
@@ -99,44 +99,44 @@ class Refitter:
                     self._seed_model, version=version, classes=self._rules.classes
                 )
                 start, self._origin = end, origin
-                now = int(1000 * time.time())
+                now = self._log.clock.milliseconds()
                 await writer.commit([models.to_write(model, now, (start, end), origin)])
                 logger.info("model file taken in", version=version, workers=len(model.workers))
         return await asyncio.to_thread(_Window, self._rules, model, start, end)
 
     async def _refit(self, writer: Writer, window: _Window) -> None:
         reader = await self._log.reader(Topic.EVIDENCE, {0: window.start})
-        fitted_at = not_before = time.monotonic()
+        fitted_at = not_before = self._log.clock.monotonic()
         try:
             while True:
                 records = (await reader.read(_RECORDS_AT_A_TIME, 0.2)).get(0, ())
                 if records:
                     await asyncio.to_thread(window.add, records)
-                now = time.monotonic()
+                now = self._log.clock.monotonic()
                 mature = window.model is not None and window.model.labels >= MATURE_LABELS
                 refilled = reader.positions[0] >= window.fitted_to
                 if refilled and now >= not_before and window.learner.due(now - fitted_at):
                     pause = await self._fit(writer, window)
-                    fitted_at = time.monotonic()
+                    fitted_at = self._log.clock.monotonic()
                     not_before = fitted_at + (pause if mature or self.error else 0)
                 elif len(records) < _RECORDS_AT_A_TIME:
                     # Let evidence gather, so that a step does not cost a fetch and a thread.
-                    await asyncio.sleep(0.2 if mature else 0.01)
+                    await self._log.clock.sleep(0.2 if mature else 0.01)
                 self._retry.succeeded()
         finally:
             await reader.close()
 
     async def _fit(self, writer: Writer, window: _Window) -> float:
         """Fit and publish. Returns the seconds for which to leave it at that."""
-        began = time.monotonic()
+        began = self._log.clock.monotonic()
         try:
-            write = await asyncio.to_thread(window.fit, self._origin)
+            write = await asyncio.to_thread(window.fit, self._origin, self._log.clock)
         except Exception as error:
             self.error = f"{type(error).__name__}: {error}"
             self._metrics.refit_failures.inc()
             logger.exception("refit failed; the old model stays in force")
             return _PAUSE_AFTER_FAILURE
-        took = time.monotonic() - began
+        took = self._log.clock.monotonic() - began
         await writer.commit([write])
         self.error = None
         self._metrics.refit_seconds.observe(took)

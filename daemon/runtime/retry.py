@@ -1,11 +1,10 @@
 """Trying again when the log fails, but not for ever."""
 
-import asyncio
-import time
 from collections.abc import Awaitable, Callable
 
 import structlog
 
+from adasprt.daemon.clock import Clock
 from adasprt.daemon.log.port import BrokenLogError, FencedError, LogError
 
 #: Seconds of nothing but failures after which the daemon exits, for its supervisor to restart it.
@@ -20,8 +19,9 @@ logger = structlog.get_logger()
 class Retry:
     """Runs an attempt again after each `LogError`, until one returns."""
 
-    def __init__(self, what: str) -> None:
+    def __init__(self, what: str, clock: Clock) -> None:
         self.what = what
+        self._clock = clock
         self._failing_since: float | None = None
         self._pause = _FIRST_PAUSE
         #: The last failure, until `succeeded` is called.
@@ -44,13 +44,13 @@ class Retry:
             except BrokenLogError:
                 raise
             except LogError as error:
-                await asyncio.sleep(self._failed(error))
+                await self._clock.sleep(self._failed(error))
             else:
                 return
 
     def _failed(self, error: LogError) -> float:
         """Note a failure, and return how long to wait."""
-        now = time.monotonic()
+        now = self._clock.monotonic()
         self.turns += 1
         if self._failing_since is None:
             self._failing_since = now

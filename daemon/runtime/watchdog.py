@@ -1,6 +1,5 @@
 """Noticing that the daemon stands still, so that it fails its probe and then exits."""
 
-import asyncio
 import os
 import sys
 import threading
@@ -46,7 +45,7 @@ class Watchdog:
     async def run(self) -> None:
         """Watch until cancelled, or raise once a stall has lasted."""
         while True:
-            await asyncio.sleep(ROUND)
+            await self._log.clock.sleep(ROUND)
             self._rounds_missed = 0
             marks = {loop.what: loop.turns for loop in self._loops}
             with suppress(LogError):  # A log that is down is no stall. `Retry` limits that.

@@ -1,7 +1,5 @@
 """Time as the engines may see it: never ahead of the events."""
 
-import asyncio
-import time
 from collections.abc import Callable, Mapping
 
 from adasprt.daemon.log.port import Log, Topic
@@ -35,7 +33,7 @@ class Watermark:
     ) -> None:
         self._log, self._owned, self._positions = log, owned, positions
         self._grace = min(request_timeout, _GRACE)
-        self.retry = Retry("reading the log's end")
+        self.retry = Retry("reading the log's end", log.clock)
         #: The end of each partition of the input, as last seen.
         self.ends = [0] * log.partitions
         self._last_round = self._grace_ends = 0.0
@@ -47,11 +45,11 @@ class Watermark:
     async def _keep_time(self) -> None:
         noted: tuple[float, list[int]] | None = None
         while True:
-            positions, now = self._positions(), time.time()
+            positions, now = self._positions(), self._log.clock.time()
             self.ends = await self._log.ends(Topic.EVENTS)
-            if self.retry.error or time.time() - self._last_round > _DOWNTIME:
-                self._grace_ends = time.time() + self._grace
-            self._last_round = time.time()
+            if self.retry.error or self._log.clock.time() - self._last_round > _DOWNTIME:
+                self._grace_ends = self._log.clock.time() + self._grace
+            self._last_round = self._log.clock.time()
             self.retry.succeeded()
             if noted and all(positions.get(p, 0) >= end for p, end in enumerate(noted[1])):
                 grace = noted[0] < self._grace_ends
@@ -59,4 +57,4 @@ class Watermark:
                     partition.offer(Tick(int(1000 * noted[0]), self.ends[number], grace))
                 noted = None
             noted = noted or (now, self.ends)
-            await asyncio.sleep(_EVERY)
+            await self._log.clock.sleep(_EVERY)

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Self
 
+from adasprt.daemon.clock import Clock
 from adasprt.daemon.log.buffering import Buffer
 from adasprt.daemon.log.embedded import file
 from adasprt.daemon.log.embedded.lock import Lock, read_note
@@ -41,7 +42,8 @@ class EmbeddedLog(Log):
 
     shared = False
 
-    def __init__(self, path: Path, lock: Lock | None) -> None:
+    def __init__(self, path: Path, lock: Lock | None, clock: Clock) -> None:
+        self.clock = clock
         self._path = path
         self._lock = lock
         self._reading = StoreThread(path, writing=False)
@@ -52,11 +54,11 @@ class EmbeddedLog(Log):
         self._writers: dict[str, Writer] = {}
 
     @classmethod
-    async def open(cls, settings: Settings, *, read_only: bool) -> Self:
+    async def open(cls, settings: Settings, clock: Clock, *, read_only: bool) -> Self:
         """Open the job's file, and unless `read_only` lock it and create it if need be."""
         path = settings.data_dir.expanduser() / f"{settings.job}.sqlite"
         lock = await asyncio.to_thread(_prepare, path, settings.partitions or 1, read_only)
-        log = cls(path, lock)
+        log = cls(path, lock, clock)
         try:
             await log._check(settings.partitions)
         except BaseException:
@@ -86,7 +88,7 @@ class EmbeddedLog(Log):
         await self._commits.submit(writes)
 
     async def _store(self, writes: Sequence[Write]) -> None:
-        await self._change(partial(Store.write, writes=writes))
+        await self._change(partial(Store.write, writes=writes, now=self.clock.time()))
 
     async def _change(self, change: Callable[[Store], Mapping[Stream, Span]]) -> None:
         if not self._lock:

@@ -1,7 +1,6 @@
 """The queries and transactions of the embedded log. Every call blocks."""
 
 import bisect
-import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -93,9 +92,8 @@ class Store:
             start, stop = self.span(stream)
             return start + bisect.bisect_left(range(start, stop), moment, key=written)
 
-    def write(self, writes: Sequence[Write]) -> Mapping[Stream, Span]:
+    def write(self, writes: Sequence[Write], now: float) -> Mapping[Stream, Span]:
         """Store all of `writes` or none, and return every partition's offsets."""
-        now = time.time()
         batches = []
         state: dict[int, dict[Any, bytes | None]] = {}
         with self._change() as (spans, moved):

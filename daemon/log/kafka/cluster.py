@@ -5,7 +5,6 @@ by being asked about. None of the three holds for aiokafka's own client.
 """
 
 import asyncio
-import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -15,6 +14,7 @@ from aiokafka.conn import create_conn
 from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.protocol.offset import OffsetRequest
 
+from adasprt.daemon.clock import Clock
 from adasprt.daemon.log.kafka import access, failures, patches
 from adasprt.daemon.log.kafka.access import Address
 from adasprt.daemon.log.kafka.failures import PassingError
@@ -34,8 +34,8 @@ _IDLE_CONNECTIONS = 32
 class Cluster:
     """The brokers, and which of them leads each partition of a job's topics."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+    def __init__(self, settings: Settings, clock: Clock) -> None:
+        self.settings, self.clock = settings, clock
         self.names = {topic: f"{settings.job}.{topic}" for topic in Topic}
         self._bootstrap = access.bootstrap_addresses(settings)
         self._options = access.connection_options(settings)
@@ -111,7 +111,7 @@ class Cluster:
     async def refresh(self) -> None:
         """Learn the brokers and leaders, unless that was done lately and nothing has failed."""
         async with self._refreshing:
-            if time.monotonic() < self._fresh_until:
+            if self.clock.monotonic() < self._fresh_until:
                 return
             self.answering, reply = await self._metadata(self._bootstrap + self.brokers)
             brokers = {node: Address(host, port) for node, host, port, _ in reply.brokers}
@@ -124,7 +124,7 @@ class Cluster:
                     failures.check(code, f"describe {name}", name)
                     leaders[topics[name]] = {p[1]: brokers.get(p[2]) for p in partitions}
             self.brokers, self.leaders = list(brokers.values()), leaders
-            self._fresh_until = time.monotonic() + _METADATA_SECONDS
+            self._fresh_until = self.clock.monotonic() + _METADATA_SECONDS
 
     async def greet(self) -> None:
         """Refresh, and see that the addresses which the brokers advertise lead somewhere."""

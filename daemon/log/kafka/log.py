@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from aiokafka.protocol.admin import DeleteRecordsRequest
 
+from adasprt.daemon.clock import Clock
 from adasprt.daemon.log.kafka import failures, topics
 from adasprt.daemon.log.kafka.cluster import EARLIEST, LATEST, Cluster
 from adasprt.daemon.log.kafka.membership import KafkaMembership
@@ -35,19 +36,19 @@ class KafkaLog(Log):
     shared = True
 
     def __init__(self, cluster: Cluster, partitions: int, read_only: bool) -> None:
-        self.partitions = partitions
+        self.partitions, self.clock = partitions, cluster.clock
         self._cluster = cluster
         self._read_only = read_only
         self._appender = Appender(cluster)
         self._held: set[Writer | Membership] = set()
 
     @classmethod
-    async def open(cls, settings: Settings, *, read_only: bool) -> Self:
+    async def open(cls, settings: Settings, clock: Clock, *, read_only: bool) -> Self:
         """Connect, and unless `read_only` create the topics that are missing."""
         # aiokafka logs each harmless retry as an error, and at its debug level, passwords.
         level = logging.WARNING if settings.log_level == "debug" else logging.CRITICAL
         logging.getLogger("aiokafka").setLevel(level)
-        cluster = Cluster(settings)
+        cluster = Cluster(settings, clock)
         try:
             servers = ",".join(settings.kafka_bootstrap_servers)
             await failures.persist(f"use Kafka at {servers}", cluster.greet, _START_SECONDS)

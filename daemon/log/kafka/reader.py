@@ -40,7 +40,7 @@ class KafkaReader(Reader):
 
     async def read(self, limit: int, timeout: float) -> Mapping[int, Sequence[Record]]:
         """A read that finds nothing has heard so from the brokers, even if that takes longer."""
-        clock = asyncio.get_running_loop().time
+        clock = self._cluster.clock.monotonic
         deadline = clock() + timeout
         while not self._buffer:
             before = self.positions
@@ -61,7 +61,7 @@ class KafkaReader(Reader):
             fetch = self._fetch(leader, {p: drained[p] for p in led}, limit, wait)
             self._fetches[asyncio.create_task(fetch)] = led
         if not self._fetches and not self._buffer:
-            await asyncio.sleep(wait)  # A reader of no partitions.
+            await self._cluster.clock.sleep(wait)  # A reader of no partitions.
         while self._fetches and not self._buffer:
             await asyncio.wait(self._fetches, return_when=asyncio.FIRST_COMPLETED)
             self._collect()

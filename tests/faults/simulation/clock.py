@@ -2,12 +2,8 @@
 
 import asyncio
 import selectors
-import sys
-import time
-from contextlib import contextmanager
-from types import SimpleNamespace
 
-import pytest
+from adasprt.daemon.clock import Clock
 
 _EPOCH = 1_800_000_000.0
 
@@ -41,22 +37,22 @@ class _Loop(asyncio.SelectorEventLoop):
         return self.create_task(work())
 
 
-def now():
-    """Simulated seconds since the epoch."""
-    return _EPOCH + asyncio.get_running_loop().time()
+class SimulatedClock(Clock):
+    """The time of the running loop."""
+
+    def time(self):
+        return _EPOCH + self.monotonic()
+
+    def monotonic(self):
+        return asyncio.get_running_loop().time()
+
+
+CLOCK = SimulatedClock()
+#: Simulated seconds since the epoch.
+now = CLOCK.time
 
 
 def run(main):
-    """Run a coroutine, with every loaded module of the daemon on simulated time."""
-    with asyncio.Runner(loop_factory=_Loop, debug=False) as runner, _daemon_on(runner.get_loop()):
+    """Run a coroutine on simulated time."""
+    with asyncio.Runner(loop_factory=_Loop, debug=False) as runner:
         return runner.run(main)
-
-
-@contextmanager
-def _daemon_on(loop):
-    clock = SimpleNamespace(time=lambda: _EPOCH + loop.time(), monotonic=loop.time)
-    with pytest.MonkeyPatch.context() as patch:
-        for name, module in list(sys.modules.items()):
-            if name.startswith("adasprt.daemon") and vars(module).get("time") is time:
-                patch.setattr(module, "time", clock)
-        yield

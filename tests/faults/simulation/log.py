@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from adasprt.daemon.log import port
 from adasprt.daemon.log.port import UNPARTITIONED, FencedError, LogError, Topic
+from tests.faults.simulation.clock import CLOCK
 
 SESSION = 1.0
 _TRANSACTION_TIMEOUT = 30.0
@@ -86,6 +87,7 @@ class Connection(port.Log):
     """One daemon's way to the broker. Once `dead`, nothing that it does has any effect."""
 
     shared = True
+    clock = CLOCK
 
     def __init__(self, broker):
         self.broker, self.partitions = broker, broker.partitions

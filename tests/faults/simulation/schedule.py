@@ -48,7 +48,7 @@ class Node:
 
     async def _run(self, settings):
         _starting.set(self)
-        async with daemon_module.Daemon(settings):
+        async with daemon_module.Daemon(settings, clock.CLOCK):
             await self._stop.wait()
 
     async def bind(self):
@@ -185,7 +185,7 @@ class Schedule:
 def simulated_daemons():
     """Have each `Daemon` use the log of its `Node`, and keep quiet."""
 
-    async def open_log(settings):
+    async def open_log(settings, clock):
         return _starting.get().log
 
     logging_was = structlog.get_config()
