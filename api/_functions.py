@@ -13,7 +13,7 @@ from adasprt.api._options import (
 from adasprt.api._values import Data, as_source, plain
 from adasprt.offline import study
 from adasprt.offline.files.labels import read_labels
-from adasprt.offline.files.vocabulary import require_two_classes
+from adasprt.offline.files.vocabulary import require_job_classes
 from adasprt.offline.files.workers import read_workers
 from adasprt.policy.learning import fit as fitting
 from adasprt.policy.tables import plan as planning
@@ -97,7 +97,7 @@ def _read(labels: Data, truth: Data | None, options: Mapping[str, object]) -> La
     true = None if truth is None else as_source(truth, "truth", ("object", "label"))
     read = read_labels(source, true, read_options_from(options))
     with naming(source):
-        require_two_classes(read.class_counts())
+        require_job_classes(read.class_counts())
     return read
 
 

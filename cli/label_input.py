@@ -12,7 +12,7 @@ from adasprt.cli.output import note
 from adasprt.offline.files.labels import read_labels
 from adasprt.offline.files.options import ReadOptions
 from adasprt.offline.files.tally import by_cause
-from adasprt.offline.files.vocabulary import require_two_classes
+from adasprt.offline.files.vocabulary import require_job_classes
 from adasprt.schemas.classes import Classes
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.labelset import LabelSet
@@ -40,7 +40,7 @@ _OPTIONS = {
 }
 _CLASSES = Annotated[
     str | None,
-    typer.Option(metavar="A,B", help="The two class names, in order.  [default: from the file]"),
+    typer.Option(metavar="A,B,...", help="The class names, in order.  [default: from the file]"),
 ]
 _LABELS = Annotated[
     Path | None,
@@ -54,7 +54,7 @@ _TRUTH = _option("FILE", "A file of objects and their true labels.", Path)
 
 
 def with_label_file(command: _Command) -> _Command:
-    """Give a command LABELS and its options, and pass it `labels: LabelSet` with two classes.
+    """Give a command LABELS and its options, and pass it `labels: LabelSet` that a job can use.
 
     It goes above or below `with_settings`. The `classes` setting, where the user gave it, sets the
     order and spelling of the classes.
@@ -106,7 +106,7 @@ def _admit(path: Path, found: LabelSet) -> None:
     if found.skipped:
         note(f"Skipped {by_cause(found.skipped)}.")
     with naming(path):
-        require_two_classes(found.class_counts())
+        require_job_classes(found.class_counts())
 
 
 def _take_options(arguments: dict[str, Any], *, has_classes: bool) -> ReadOptions:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from adasprt.cli.label_input import with_any_label_file
 from adasprt.cli.output import JsonFlag, note, print_json
-from adasprt.offline.files.vocabulary import require_two_classes
+from adasprt.offline.files.vocabulary import require_job_classes
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.labelset import LabelSet
 from adasprt.schemas.text import printable
@@ -28,7 +28,7 @@ def command(labels: LabelSet, as_json: JsonFlag = False) -> None:
     for text in labels.notes:
         note(text)
     try:
-        require_two_classes(labels.class_counts())
+        require_job_classes(labels.class_counts())
     except InputError as refusal:
         note(f"Other commands would refuse this file: {refusal}.")
 

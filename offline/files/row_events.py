@@ -11,7 +11,7 @@ from adasprt.offline.files.tables.numbers import Numbers, number
 from adasprt.offline.files.tables.records import parse, text_of
 from adasprt.offline.files.tables.table import Table
 from adasprt.offline.files.tally import by_cause, counted_objects
-from adasprt.offline.files.vocabulary import Vocabulary, require_two_classes
+from adasprt.offline.files.vocabulary import Vocabulary, require_job_classes
 from adasprt.offline.files.workers import measure_column, refuse_totals, worker_column
 from adasprt.schemas import limits
 from adasprt.schemas.errors import InputError
@@ -111,7 +111,7 @@ def labels(table: Table, options: ReadOptions) -> tuple[list[Event], list[str]]:
     tally = tally_table(table, options, options.truth_column)
     found = tally.finish(tally.classes(()), {})
     if len(found.classes) > 1:
-        require_two_classes(found.class_counts())
+        require_job_classes(found.class_counts())
     classes = found.classes
     events: list[Event] = [
         ObjectVerified(object=name, label=classes[label]) for name, label in found.truth.items()

@@ -147,16 +147,16 @@ def how_to_reduce(counts: Mapping[str, int]) -> str:
     )
 
 
-def require_two_classes(counts: Mapping[str, int]) -> None:
+def require_job_classes(counts: Mapping[str, int]) -> None:
     """Refuse classes that a job cannot have, and say what to do. `counts` has each one's labels."""
-    if len(counts) > 2:
+    if len(counts) > limits.CLASSES:
         raise InputError(
-            f"has {len(counts):,} classes, and adasprt decides between two: "
+            f"has {len(counts):,} classes, past the limit of {limits.CLASSES}: "
             f"{with_counts(counts)}. {how_to_reduce(counts)}"
         )
     if len(counts) < 2:
         raise InputError(
-            f"has only the class {with_counts(counts)}: name both with --classes FIRST,SECOND"
+            f"has only the class {with_counts(counts)}: name them all with --classes FIRST,SECOND"
         )
     if too_long := [name for name in counts if len(name) > limits.CLASS_CHARACTERS]:
         raise InputError(

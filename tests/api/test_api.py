@@ -138,8 +138,8 @@ def test_the_environment_is_not_read(monkeypatch):
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda: api.fit([*ROWS, (0, "x", 2)]), "labels: has 3 classes"),
-        (lambda: api.backtest([*ROWS, (0, "x", 2)]), "labels: has 3 classes"),
+        (lambda: api.fit([(0, n, n) for n in range(101)]), "labels: has 101 classes"),
+        (lambda: api.backtest([(0, n, n) for n in range(101)]), "labels: has 101 classes"),
         (lambda: api.fit([]), "labels: there are no rows"),
         (lambda: api.fit(7), "labels: needs a path, rows or a data frame"),
         (lambda: api.fit([(1, 2, 3, 4)]), "a row is a dict or .object, worker, label., got 4"),

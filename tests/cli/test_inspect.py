@@ -21,11 +21,10 @@ def test_json_from_standard_input(tmp_path):
     }
 
 
-def test_three_classes_can_be_inspected_and_cannot_steer_the_terminal():
+def test_a_class_cannot_steer_the_terminal():
     done = adasprt("inspect", "-", input=LABELS.replace("maybe", "\x1b[2Jmaybe"))
     assert "Objects  2  from item\n" in done.stdout
     assert "\\x1b[2Jmaybe: 1 (33.3%)" in done.stdout
-    assert "--drop-label" in done.stderr
     assert "\x1b" not in done.stdout + done.stderr
 
 

@@ -45,14 +45,13 @@ def test_the_classes_setting_sets_order_and_spelling(file, monkeypatch, settings
     assert seen == [*classes, 0.5]
 
 
-def test_drops_are_told_and_a_third_class_is_refused(file, capsys):
+def test_drops_are_told(file, capsys):
     file.write_text(file.read_text() + "o,x,fox\n")
     command = with_label_file(lambda labels: print(labels.classes))
-    with pytest.raises(InputError, match=r"labels.csv: has 3 classes.*'fox' \(1\)"):
-        invoke(command, file)
+    invoke(command, file)
     invoke(command, file, "--drop-label", "fox")
     out, err = capsys.readouterr()
-    assert out == "('cat', 'dog')\n"
+    assert out == "('cat', 'dog', 'fox')\n('cat', 'dog')\n"
     assert err.endswith("Skipped 1 (blank label), 1 (dropped label).\n")
 
 

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from adasprt.offline.files.labels import read_labels
-from adasprt.offline.files.vocabulary import require_two_classes
+from adasprt.offline.files.vocabulary import require_job_classes
 from adasprt.schemas.errors import InputError
 from tests.offline.files.saving import CONTAINERS, as_csv, as_json, gold, read, votes
 from tests.support.needs import crowd_set
@@ -97,10 +97,14 @@ def test_given_classes_set_order_and_spelling():
         read(labelled("A", "C", "C"), classes=("A", "B"))
 
 
-def test_more_classes_are_refused_with_counts_until_mapped_or_dropped():
+def test_a_job_has_up_to_a_hundred_classes():
+    require_job_classes(read(labelled(*range(100))).class_counts())
+    with pytest.raises(InputError, match=r"101 classes, past the limit of 100: '7' \(2\).*--map-"):
+        require_job_classes(read(labelled(7, *range(101))).class_counts())
+
+
+def test_values_can_be_mapped_or_dropped():
     data = labelled("yes", "no", "no", "likely", "unsure")
-    with pytest.raises(InputError, match=r"4 classes.*'no' \(2\), 'likely' \(1\).*--map-label"):
-        require_two_classes(read(data).class_counts())
     options = {"map_label": {"Likely": "yes"}, "drop_label": ("unsure", "typo")}
     found = read(data, "object,label\no1,likely\n", **options)
     assert (found.class_counts(), gold(found)) == ({"no": 2, "yes": 2}, {"o1": "yes"})
@@ -114,7 +118,7 @@ def test_one_class_is_enough_where_the_other_is_evident_or_named():
     assert read(labelled("B"), "object,label\no1,A\n").classes == ("A", "B")
     assert read(labelled("B"), classes=("A", "B")).labels == {"o1": {"w1": 1}}
     with pytest.raises(InputError, match=r"only the class 'B'.*--classes"):
-        require_two_classes(read(labelled("B")).class_counts())
+        require_job_classes(read(labelled("B")).class_counts())
 
 
 def test_one_worker_in_all_gets_a_warning():

@@ -125,7 +125,7 @@ def test_a_doubtful_table_needs_its_kind(text, kind, type_):
         ("object,prior\na,1\nb,80", "line 3, column 'prior': '80' is not a probability"),
         ("object,prior\na,1\n,1", "line 3, column 'object': the cell is empty"),
         ("object,label\na,1\na,0", "line 3, column 'label': 'a' is '1' on line 2"),
-        ("object,worker,label\na,u,A\na,v,B\na,w,C", "3 classes"),
+        ("object,worker,label\n" + "".join(f"a,w{n},{n}\n" for n in range(101)), "101 classes"),
         ("worker,price\nv,1\nTotal,1", "line 3: 'Total' is no worker"),
         ("", "empty"),
     ],
