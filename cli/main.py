@@ -10,7 +10,7 @@ import typer
 
 from adasprt.schemas.errors import AdasprtError, InputError
 
-#: Each is the function `command` in the module of its name under `commands`.
+#: Each is `command` in the module of its name under `commands`: a function, or a group.
 COMMANDS = {
     "demo": "Run the daemon against a stand-in marketplace.",
     "inspect": "Show what is read from a label file.",
@@ -19,6 +19,7 @@ COMMANDS = {
     "fit": "Fit a model to past labels.",
     "paper": "Rerun the experiments of the Ada-SPRT paper.",
     "run": "Run the daemon.",
+    "connect": "Label with Label Studio, or with model endpoints.",
     "market": "Run the stand-in marketplace against a running daemon.",
     "send": "Post an event log, a roster or a list of objects.",
     "status": "Show a running job's totals, and why anything waits.",
@@ -61,7 +62,10 @@ def build_app(chosen: str | None) -> typer.Typer:
         function = _root
         if name == chosen:
             function = importlib.import_module(f"adasprt.cli.commands.{name}").command
-        app.command(name, short_help=summary)(function)
+        if isinstance(function, typer.Typer):
+            app.add_typer(function, name=name, short_help=summary)
+        else:
+            app.command(name, short_help=summary)(function)
     return app
 
 

@@ -1,8 +1,8 @@
-"""A client of the HTTP API, which the commands and the stand-in marketplace share."""
+"""A client of the HTTP API, which the commands and the connectors share."""
 
 import os
 from collections.abc import AsyncIterator, Iterable, Iterator, Mapping, Sequence
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 from urllib.parse import urlencode
 
 import aiohttp
@@ -11,6 +11,8 @@ from yarl import URL
 
 from adasprt.daemon.clock import SYSTEM_CLOCK, Clock
 from adasprt.schemas.errors import AdasprtError, InputError
+from adasprt.schemas.wire.events import Event
+from adasprt.schemas.wire.outputs import LabelRequested, ObjectDecided
 from adasprt.schemas.wire.views import (
     Accepted,
     FeedPage,
@@ -34,6 +36,8 @@ _CONNECT_WITHIN, _ANSWER_WITHIN = 5.0, 30.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 1.0
 #: 502 and 504 come from a proxy while the daemon behind it restarts.
 _WORTH_REPEATING = (408, 429, 502, 503, 504)
+#: Seconds after which a status is sure to count an accepted event, in its totals or its lag.
+_STATUS_AGE = 0.6
 
 
 class RefusedError(AdasprtError):
@@ -42,6 +46,20 @@ class RefusedError(AdasprtError):
     def __init__(self, status: int, cause: str) -> None:
         super().__init__(cause)
         self.status = status
+
+
+class _Named(msgspec.Struct):
+    object: str
+
+
+class _OpenObjects(msgspec.Struct):
+    objects: list[_Named]
+    cursor: str | None = None
+
+
+class _OpenRequests(msgspec.Struct):
+    events: list[LabelRequested]
+    cursor: str | None = None
 
 
 def batches(events: Iterable[bytes]) -> Iterator[list[bytes]]:
@@ -104,6 +122,19 @@ class Client:
             )
         return status
 
+    async def caught_up(self) -> Status:
+        """The status, once every event that was accepted before this call has taken effect."""
+        await self.clock.sleep(_STATUS_AGE)
+        status = await self.status()
+        # Others may keep posting, so that there is always some lag.
+        enough = status.events + status.lag
+        while (status.lag and status.events < enough) or not all(
+            partition.daemon for partition in status.partitions
+        ):
+            await self.clock.sleep(_FIRST_PAUSE)
+            status = await self.status()
+        return status
+
     async def object(self, id: str) -> ObjectView:
         """One object. The id goes in the query, where no proxy takes `..` for a folder."""
         return self._decode(await self._call("objects", {"id": id}), ObjectView)
@@ -119,6 +150,41 @@ class Client:
             offset += len(page.workers)
             if not page.workers or offset >= page.total:
                 return list(found.values())
+
+    async def open_objects(self) -> list[str]:
+        """The ids of the objects that are neither decided nor cancelled."""
+        found: list[str] = []
+        query: dict[str, str | float] = {"state": "open", "limit": _PAGE_EVENTS}
+        while True:
+            page = self._decode(await self._call("objects", query), _OpenObjects)
+            found += (item.object for item in page.objects)
+            if not page.objects or not page.cursor:
+                return found
+            query["after"] = page.cursor
+
+    async def open_requests(self) -> list[LabelRequested]:
+        """The requests that await an answer. To miss none, take the feed's `end` first."""
+        found: list[LabelRequested] = []
+        query: dict[str, str | float] = {"limit": _PAGE_EVENTS}
+        while True:
+            page = self._decode(await self._call("open-requests", query), _OpenRequests)
+            found += page.events
+            if not page.events or not page.cursor:
+                return found
+            query["after"] = page.cursor
+
+    async def decisions(self) -> dict[str, ObjectDecided]:
+        """Each object's latest decision, as far as the log still holds them."""
+        latest: dict[str, ObjectDecided] = {}
+        async for page in self.history("decisions"):
+            for event in page.events:
+                decision = self._decode(bytes(event), ObjectDecided)
+                latest[decision.object] = decision
+        return latest
+
+    async def end(self, feed: str) -> str:
+        """A cursor from which `read` gives only what is published from now on."""
+        return self._decode(await self._call(feed, {"last": 0}), FeedPage).cursor
 
     async def read(self, feed: str, cursor: str, wait: float) -> FeedPage:
         """The next events of `requests`, `decisions` or `dead-letters`."""
@@ -151,6 +217,15 @@ class Client:
         else:
             self.accepted += self._decode(body, Accepted).accepted
 
+    async def send(self, events: Iterable[Event]) -> None:
+        """Store any number of events, in order."""
+        for batch in batches(map(msgspec.json.encode, events)):
+            await self.post(batch)
+
+    async def change_settings(self, settings: Mapping[str, Any]) -> None:
+        """Change settings that shape output, for the whole job."""
+        await self._call("settings", body=msgspec.json.encode(settings), method="PATCH")
+
     async def _read(self, feed: str, cursor: str, wait: float) -> bytes:
         query: dict[str, str | float] = {"after": cursor, "limit": _PAGE_EVENTS, "wait": wait}
         return await self._call(feed, query, wait=wait)
@@ -161,13 +236,15 @@ class Client:
         query: Mapping[str, str | float] | None = None,
         body: bytes | None = None,
         wait: float = 0,
+        method: str | None = None,
     ) -> bytes:
+        method = method or ("GET" if body is None else "POST")
         url = URL(f"{self.url}/v1/{route}?{urlencode(query or {})}", encoded=True)
         failing_since: float | None = None
         pause = _FIRST_PAUSE
         while True:
             try:
-                status, data = await self._attempt(url, body, wait)
+                status, data = await self._attempt(method, url, body, wait)
             except (aiohttp.ClientError, TimeoutError) as error:
                 hint = "" if self._has_answered else "; start one, or give its address with --url"
                 failure = AdasprtError(
@@ -187,9 +264,11 @@ class Client:
             await self.clock.sleep(pause)
             pause = min(2 * pause, _LONGEST_PAUSE)
 
-    async def _attempt(self, url: URL, body: bytes | None, wait: float) -> tuple[int, bytes]:
+    async def _attempt(
+        self, method: str, url: URL, body: bytes | None, wait: float
+    ) -> tuple[int, bytes]:
         async with self._session.request(
-            "GET" if body is None else "POST",
+            method,
             url,
             data=body,
             headers={} if body is None else {"Content-Type": "application/json"},

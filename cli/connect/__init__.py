@@ -1,0 +1,1 @@
+"""The commands under `adasprt connect`, and what they share."""
