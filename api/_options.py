@@ -10,6 +10,7 @@ import msgspec
 from adasprt.api._values import to_json
 from adasprt.offline.files.options import ReadOptions
 from adasprt.offline.files.tables.records import text_of
+from adasprt.schemas.costs import parse_matrix
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.rules import Rules
 
@@ -46,6 +47,8 @@ def checked(name: str, value: object, kind: type[T]) -> T:
     found = msgspec.json.decode(to_json(value, name))
     if name in _LISTS:
         found = [text_of(item) for item in (found if isinstance(found, list) else [found])]
+    elif name == "error_costs":
+        found = parse_matrix(found)
     elif name == "map_label" and isinstance(found, dict):
         found = {old: text_of(new) for old, new in found.items()}
     elif name in READ_OPTIONS and type(found) is int:

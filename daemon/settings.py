@@ -11,6 +11,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict
 
+from adasprt.schemas import limits
+from adasprt.schemas.costs import Matrix, parse_matrix
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.text import read_text
@@ -55,10 +57,13 @@ class Settings(BaseSettings):
     )
 
     job: str = _rule("job", "Topic prefix and consumer group: one question with its classes.")
-    classes: _Names = _rule("classes", "The two class names.")
+    classes: _Names = _rule("classes", "The class names, 2 to 100 of them.")
     cost: float = _rule("cost", "Price of a label divided by the cost of a wrong decision.")
-    error_weights: _Numbers = _rule(
-        "error_weights", "Cost of a wrong decision when the truth is the first class, the second."
+    error_weights: _Numbers = _setting(
+        (), "Cost of a wrong decision for each true class, in their order; all 1 if left out."
+    )
+    error_costs: Annotated[Matrix, NoDecode, BeforeValidator(parse_matrix)] = _rule(
+        "error_costs", "In place of the weights, a matrix whose rows are truths: 0,1,1;1,0,1;8,4,0."
     )
     min_labels: int = _rule("min_labels", "Labels that every object gets.")
     max_labels: int = _rule("max_labels", "The most labels bought for an object; 0 for no cap.")
@@ -121,7 +126,12 @@ class Settings(BaseSettings):
     @property
     def rules(self) -> Rules:
         """The settings that shape requests and decisions."""
-        return Rules(**{name: getattr(self, name) for name in Rules.__struct_fields__})
+        return self.rules_for(self.classes)
+
+    def rules_for(self, classes: tuple[str, ...]) -> Rules:
+        """The same for the classes that a file has."""
+        values = {name: getattr(self, name) for name in Rules.__struct_fields__}
+        return Rules(**values | {"classes": classes})
 
 
 def load_settings(
@@ -144,7 +154,10 @@ def load_settings(
         raise InputError(
             f"job: use up to 200 letters, digits, '.', '_' and '-', got {settings.job!r}"
         )
-    _ = settings.rules  # Building them checks them.
+    # Building the rules checks them. Unless they are given, a file may yet bring more classes.
+    count = len(settings.error_costs or settings.error_weights)
+    pending = 2 < count <= limits.CLASSES and "classes" not in settings.model_fields_set
+    settings.rules_for(tuple(map(str, range(count))) if pending else settings.classes)
     return settings
 
 

@@ -1,6 +1,8 @@
 """Matching labels to class names."""
 
+import math
 import re
+import struct
 import unicodedata
 from collections.abc import Mapping, Sequence
 
@@ -8,6 +10,12 @@ from adasprt.schemas import limits
 from adasprt.schemas.errors import InputError
 
 Label = str | bool | int | float
+#: An object's own prior as it is kept: two probabilities, or for more classes two bytes each.
+Prior = tuple[float, ...] | bytes
+#: Those bytes hold minus the logarithm of a probability, in steps of one over this.
+PRIOR_STEPS = 3000
+
+_NAMES_SHOWN = 12
 
 _WHOLE_NUMBER = re.compile(r"([+-]?[0-9]+)\.0*")
 _SYNONYMS = {"0": "false", "1": "true", "false": "0", "true": "1"}
@@ -26,15 +34,17 @@ class Classes:
     def __init__(self, names: Sequence[str]) -> None:
         self.names = tuple(names)
         spellings = {canonical(name): index for index, name in enumerate(names)}
-        if len(names) != 2 or len(spellings) != 2 or "" in spellings:
-            raise InputError(f"classes: needs two different names, got {list(names)}")
+        if len(names) > limits.CLASSES:
+            raise InputError(f"classes: there are {len(names):,}; the limit is {limits.CLASSES}")
+        if len(names) < 2 or len(spellings) != len(names) or "" in spellings:
+            raise InputError(f"classes: needs two or more different names, got {list(names)}")
         if any(len(name) > limits.CLASS_CHARACTERS for name in names):
             raise InputError(f"classes: a name has at most {limits.CLASS_CHARACTERS} characters")
         if set(spellings) in ({"0", "1"}, {"false", "true"}):
             spellings |= {_SYNONYMS[name]: index for name, index in spellings.items()}
         self._spellings: dict[Label, int] = {name: index for index, name in enumerate(names)}
         self._spellings.update(spellings.items())
-        if {"0", "1"} <= set(spellings):
+        if len(names) == 2 and {"0", "1"} <= set(spellings):
             self._spellings.update({0: spellings["0"], 1: spellings["1"]})
 
     def index(self, label: Label, field: str = "label") -> int:
@@ -43,19 +53,29 @@ class Classes:
         if index is None:
             index = self._spellings.get(canonical(label))
             if index is None:
+                shown, more = list(self.names[:_NAMES_SHOWN]), len(self.names) - _NAMES_SHOWN
                 raise InputError(
-                    f"{field}: {str(label)[:80]!r} is not one of the classes {list(self.names)}"
+                    f"{field}: {str(label)[:80]!r} is not one of the classes {shown}"
+                    + (f" and {more} more" if more > 0 else "")
                 )
         return index
 
     def probabilities(self, prior: Mapping[str, float]) -> tuple[float, ...]:
-        """An event's `prior` in class order. A class left out gets what remains."""
+        """An event's `prior` in class order. Classes left out share what remains."""
         given = {self.index(name, "prior"): share for name, share in prior.items()}
         if not given or len(given) != len(prior):
             raise InputError("prior: give each class's probability once")
-        rest = max(0.0, 1 - sum(given.values()))
+        rest = max(0.0, 1 - sum(given.values())) / max(1, len(self.names) - len(given))
         shares = [given.get(index, rest) for index in range(len(self.names))]
         total = sum(shares)
         if abs(total - 1) > 0.02:
             raise InputError(f"prior: the probabilities add up to {total:g}, not 1")
         return tuple(share / total for share in shares)
+
+    def prior(self, prior: Mapping[str, float]) -> Prior:
+        """An event's `prior` as an open object keeps it."""
+        shares = self.probabilities(prior)
+        if len(shares) == 2:
+            return shares
+        steps = (round(-PRIOR_STEPS * math.log(max(share, 1e-9))) for share in shares)
+        return struct.pack(f"<{len(shares)}H", *steps)

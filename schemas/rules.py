@@ -1,11 +1,13 @@
 """The settings that shape requests and decisions, and so are part of a recorded log."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
+from msgspec.structs import asdict, force_setattr
 
 from adasprt.schemas import limits
 from adasprt.schemas.classes import Classes
+from adasprt.schemas.costs import Matrix, check_matrix, check_weights
 from adasprt.schemas.errors import InputError
 
 _CENTURY = 100 * 365 * 86400
@@ -17,7 +19,10 @@ class Rules(msgspec.Struct, frozen=True, kw_only=True):
     job: str = "adasprt"
     classes: tuple[str, ...] = ("0", "1")
     cost: float = 2**-6
-    error_weights: tuple[float, ...] = (1.0, 1.0)
+    #: Left out, it becomes all ones.
+    error_weights: tuple[float, ...] = ()
+    #: For two classes it becomes the `error_weights` that say the same.
+    error_costs: Matrix = ()
     min_labels: int = 1
     max_labels: int = 10
     routing: Literal["assign", "open"] = "assign"
@@ -63,11 +68,35 @@ class Rules(msgspec.Struct, frozen=True, kw_only=True):
             raise InputError(
                 f"min_labels: {self.min_labels} is more than max_labels ({self.max_labels})"
             )
-        weights = self.error_weights
-        if len(weights) != len(self.classes) or not all(1e-6 <= w <= 1e6 for w in weights):
-            raise InputError(
-                "error_weights: needs one number between 1e-06 and 1e+06 for each class, "
-                f"got {list(weights)}"
-            )
+        self._settle_costs()
         if self.routing not in ("assign", "open"):
             raise InputError(f"routing: must be assign or open, got {self.routing!r}")
+
+    @property
+    def cost_matrix(self) -> Matrix:
+        """The cost of each decision (columns) under each truth (rows), however it was given."""
+        return self.error_costs or tuple(
+            tuple(weight * (decision != truth) for decision in range(len(self.classes)))
+            for truth, weight in enumerate(self.error_weights)
+        )
+
+    def changed(self, **changes: Any) -> "Rules":
+        """Other rules, checked as new ones are. Weights and a matrix replace each other."""
+        values = asdict(self)
+        if set(self.error_weights) == {1} or changes.get("error_costs"):
+            del values["error_weights"]
+        if changes.get("error_weights"):
+            del values["error_costs"]
+        return Rules(**values | changes)
+
+    def _settle_costs(self) -> None:
+        weights, costs = self.error_weights or (1.0,) * len(self.classes), self.error_costs
+        check_weights(weights, self.classes)
+        if costs:
+            if set(weights) != {1}:
+                raise InputError("error_costs: give it in place of error_weights, not with them")
+            check_matrix(costs, self.classes)
+            if len(costs) == 2:
+                weights = costs[0][1], costs[1][0]
+                force_setattr(self, "error_costs", ())
+        force_setattr(self, "error_weights", weights)

@@ -37,7 +37,7 @@ def command(
         cost=settings.cost,
         max_labels=settings.max_labels,
         prior=prior,
-        error_weights=settings.error_weights,
+        error_weights=settings.rules.error_weights,
     )
     if as_json:
         print_json(found)

@@ -12,12 +12,14 @@ from adasprt.schemas.classes import Classes
 from adasprt.schemas.errors import FormatError, InputError, require_known_format
 from adasprt.schemas.text import quote, read_text, source_name
 
-FORMAT = 1
+#: The newest format. A file has the oldest one that holds all of it.
+FORMAT = 2
 #: No probability in a model is nearer than this to 0 or 1, so every weight is finite.
 SMALLEST = 1e-6
 
 _Probability = Annotated[float, Meta(ge=SMALLEST, le=1 - SMALLEST)]
 _Count = Annotated[int, Meta(ge=0, le=2**53)]
+_Chances = tuple[tuple[Annotated[float, Meta(ge=0, le=1)], ...], ...]
 
 
 class WorkerRates(Struct, frozen=True, gc=False):
@@ -51,10 +53,9 @@ class Model(Struct, frozen=True, kw_only=True):
     """One fit. `labels` counts all labels ever fitted.
 
     `prior` is in the order of `classes`, and weighs as much as `objects` objects in later fits.
-    More classes would lengthen both lists and give each worker a confusion matrix.
     """
 
-    format: int = FORMAT
+    format: int = 1
     version: _Count
     classes: tuple[str, ...]
     prior: tuple[_Probability, ...]
@@ -64,8 +65,40 @@ class Model(Struct, frozen=True, kw_only=True):
     workers: tuple[WorkerRates, ...]
 
 
+class WorkerConfusion(Struct, frozen=True, gc=False, omit_defaults=True):
+    """How often a worker is right, among more than two classes. The counts are `WorkerRates`'.
+
+    `confusion` has the chance of each answer (columns) under each truth (rows). A worker without
+    one errs as the crowd does.
+    """
+
+    worker: Annotated[str, Meta(min_length=1, max_length=limits.ID_CHARACTERS)]
+    accuracy: _Probability
+    labels: _Count
+    checked: _Count
+    confusion: _Chances | None = None
+
+
+class ManyClassModel(Model, frozen=True, kw_only=True):
+    """One fit to more than two classes.
+
+    `accuracy` is that of a newcomer. `mistakes` has the chance of each wrong answer (columns) when
+    the crowd errs on a truth (rows), and `mistake_counts` the weight of each row in later fits.
+    """
+
+    format: int = 2
+    workers: tuple[WorkerConfusion, ...]  # type: ignore[assignment]
+    accuracy: _Probability
+    mistakes: _Chances
+    mistake_counts: tuple[_Count, ...]
+
+
 class _Header(Struct):
     format: Annotated[int, Meta(ge=1)]
+
+
+class _Question(Struct):
+    classes: tuple[str, ...]
 
 
 def encode_model(model: Model) -> bytes:
@@ -77,8 +110,8 @@ def decode_model(data: bytes | str) -> Model:
     """Read and check a model."""
     try:
         require_known_format("the model", msgspec.json.decode(data, type=_Header).format, FORMAT)
-        model = msgspec.json.decode(data, type=Model)
-        Classes(model.classes)
+        classes = Classes(msgspec.json.decode(data, type=_Question).classes).names
+        model: Model = msgspec.json.decode(data, type=ManyClassModel if classes[2:] else Model)
     except FormatError:
         raise
     except (msgspec.DecodeError, InputError, UnicodeError, RecursionError) as error:
@@ -88,7 +121,26 @@ def decode_model(data: bytes | str) -> Model:
     if len({rates.worker for rates in model.workers}) < len(model.workers):
         [(worker, _)] = Counter(rates.worker for rates in model.workers).most_common(1)
         raise FormatError(f"the model lists the worker {quote(worker)} more than once")
+    if isinstance(model, ManyClassModel):
+        _check_matrices(model)
     return model
+
+
+def _check_matrices(model: ManyClassModel) -> None:
+    count = len(model.classes)
+    if len(model.mistake_counts) != count:
+        raise FormatError("the model's mistake_counts needs one number for each class")
+    matrices = [("mistakes", model.mistakes)]
+    matrices += [
+        (f"confusion of {quote(w.worker)}", w.confusion)
+        for w in model.workers
+        if w.confusion is not None
+    ]
+    for name, rows in matrices:
+        if len(rows) != count or any(len(row) != count or abs(sum(row) - 1) > 0.01 for row in rows):
+            raise FormatError(
+                f"the model's {name} needs {count} rows of {count} chances, each row adding up to 1"
+            )
 
 
 def read_model(path: Path) -> Model:
