@@ -22,11 +22,11 @@ from adasprt.policy.learning.window import Sample
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.model import Calibration
 
-_MOST_MARGINS = 1000
+MOST_MARGINS = 1000
 #: Margins are kept to a tenth, up to this size.
 _WIDEST = 30.0
 #: The stopping boundaries lie about this far inside log(1 / cost).
-_SHORT_OF_COST = 0.6
+SHORT_OF_COST = 0.6
 #: A true label moves its workers' rates, and by this much again through their other objects.
 _ECHO = 0.4
 _SLOPES = np.round(2 ** np.linspace(-3, 1, 25), 4)
@@ -64,14 +64,16 @@ def held_out_margins(
     verified, starts, lengths = np.unique(objects, return_index=True, return_counts=True)
     sums = np.cumsum(steps)
     path = logit(estimate.prior) + sums - np.repeat((sums - steps)[starts], lengths)
-    stops = np.abs(path) >= math.log(min(rules.error_weights) / rules.cost) - _SHORT_OF_COST
+    stops = np.abs(path) >= math.log(min(rules.error_weights) / rules.cost) - SHORT_OF_COST
     stops[starts + lengths - 1] = True
     stopped = np.flatnonzero(stops)
     margins: Floats = (2 * gold[verified] - 1) * path[stopped[np.searchsorted(stopped, starts)]]
     return margins
 
 
-def recalibrate(previous: Calibration, margins: Floats, replaced: int) -> Calibration:
+def recalibrate(
+    previous: Calibration, margins: Floats, replaced: int, classes: int = 2
+) -> Calibration:
     """The correction once `margins` take the place of the last `replaced` ones.
 
     The slope is the most probable one. The reach then makes mean confidence equal to accuracy,
@@ -79,17 +81,21 @@ def recalibrate(previous: Calibration, margins: Floats, replaced: int) -> Calibr
     """
     kept = previous.margins[: max(0, len(previous.margins) - replaced)]
     # Adding zero turns -0.0 into 0.0.
-    recent = np.clip(np.append(kept, margins)[-_MOST_MARGINS:], -_WIDEST, _WIDEST).round(1) + 0.0
+    recent = np.clip(np.append(kept, margins)[-MOST_MARGINS:], -_WIDEST, _WIDEST).round(1) + 0.0
     stored = tuple(recent.tolist())
     if stored == previous.margins:
         return previous
-    lead = float(np.sign(recent).sum())
-    if lead <= 1 - 2 * math.sqrt(len(recent)):
+    rivals = classes - 1
+    lead = float(np.count_nonzero(recent > 0) - np.count_nonzero(recent < 0) / rivals)
+    if lead <= 1 - 2 * math.sqrt(len(recent) / rivals):
         # Clearly worse than chance: these are corrections, and no sample of the decisions.
         return Calibration(margins=stored)
     values, repeats = np.unique(recent, return_counts=True)
-    leans = np.tanh(np.outer(_SLOPES, values) / 2)
-    chances = np.maximum(1 + _REACHES[:, None, None] * leans, 1e-12)
+    # How far confidence stands above chance, as a share of the way to certainty.
+    odds = np.expm1(np.outer(_SLOPES, np.abs(values)))
+    leans = odds / (odds + classes)
+    signed = leans * np.where(values > 0, rivals, -1)
+    chances = np.maximum(1 + _REACHES[:, None, None] * signed, 1e-12)
     best = ((np.log(chances) * repeats).sum(axis=2).max(axis=0) + _LOG_PRIOR).argmax()
-    reach = (lead + 1) / (float((np.abs(leans[best]) * repeats).sum()) + 1)
+    reach = (lead + 1) / (float((leans[best] * repeats).sum()) + 1)
     return Calibration(float(_SLOPES[best]), round(min(max(reach, _LEAST_REACH), 1.0), 4), stored)

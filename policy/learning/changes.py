@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adasprt.policy.learning.em import UNKNOWN, Estimate, answer_weights, expit
+from adasprt.policy.learning.em import UNKNOWN, Estimate, Floats, Ints, Votes, answer_weights, expit
 from adasprt.policy.learning.window import Sample
 
 #: The log-likelihood ratio at which a change is believed.
@@ -36,13 +36,8 @@ def find_changes(sample: Sample, estimate: Estimate) -> list[Change]:
     may well verify only the mistakes.
     """
     votes = sample.votes
-    # A stable sort of 16-bit numbers takes linear time.
-    narrow = np.uint16 if votes.worker_count <= 2**16 else np.intp
-    order = np.argsort(votes.workers.astype(narrow), kind="stable")
+    order = by_worker(votes)
     objects, cells = votes.objects[order], votes.cells[order]
-    lengths = np.bincount(votes.workers, minlength=votes.worker_count)
-    starts = np.cumsum(lengths) - lengths
-
     specificity, sensitivity = estimate.specificity, estimate.sensitivity
     side = 2.0 * (cells & 1) - 1
     if_right = np.column_stack((specificity, sensitivity)).ravel()[cells]
@@ -56,10 +51,31 @@ def find_changes(sample: Sample, estimate: Estimate) -> list[Change]:
         verdict = np.where(truth == UNKNOWN, everyone, side * (2 * truth - 1) * _SUREST)
         tests.append((_WRONG, expit(np.clip(verdict, -_SUREST, _SUREST))))
 
+    ratios = {
+        accuracy: (1 - accuracy + right * (2 * accuracy - 1))
+        / (if_wrong + right * (if_right - if_wrong))
+        for accuracy, right in tests
+    }
+    return alarms(votes, ratios)
+
+
+def by_worker(votes: Votes) -> Ints:
+    """The order that puts each worker's labels together, oldest first."""
+    # A stable sort of 16-bit numbers takes linear time.
+    narrow = np.uint16 if votes.worker_count <= 2**16 else np.intp
+    return np.argsort(votes.workers.astype(narrow), kind="stable")
+
+
+def alarms(votes: Votes, ratios: dict[float, Floats]) -> list[Change]:
+    """The test itself. For each other accuracy, `ratios` has how much likelier it makes each label.
+
+    The labels are in the order of `by_worker`.
+    """
+    lengths = np.bincount(votes.workers, minlength=votes.worker_count)
+    starts = np.cumsum(lengths) - lengths
     found: dict[int, tuple[float, Change]] = {}
-    for accuracy, right in tests:
-        changed = 1 - accuracy + right * (2 * accuracy - 1)
-        steps = np.log(changed / (if_wrong + right * (if_right - if_wrong)))
+    for accuracy, ratio in ratios.items():
+        steps = np.log(ratio)
         after = np.cumsum(steps)
         before = after - steps
         gains = after[starts + lengths - 1] - np.minimum.reduceat(before, starts)

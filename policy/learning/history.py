@@ -1,48 +1,49 @@
 """What is remembered about workers and classes from one fit to the next."""
 
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Generic, TypeVar
 
 import numpy as np
 
-from adasprt.policy.learning.em import Estimate, Floats, Ints, PseudoCounts
+from adasprt.policy.learning.changes import Change
+from adasprt.policy.learning.em import Floats, Ints
 from adasprt.policy.learning.window import NOBODY, Numbering, Sample
-from adasprt.schemas.stored.model import SMALLEST, Model, WorkerRates
+from adasprt.schemas.rules import Rules
+from adasprt.schemas.stored.model import SMALLEST, Calibration, Model
 
-#: Each rate starts from Beta(2.5, 1.5): the mode of the paper's Beta(4, 2), at half its weight.
-_RIGHT, _WRONG = 1.5, 0.5
-UNMEASURED = _RIGHT / (_RIGHT + _WRONG)
-_BEFORE_ANY = np.array([[[_RIGHT, _WRONG]], [[_WRONG, _RIGHT]]])
+#: The accuracy assumed for a worker before any label.
+UNMEASURED = 0.75
+#: A model of fewer labels is young.
+MATURE_LABELS = 5000
 #: Objects of each class that are assumed before any. Fewer let a skewed start run away.
-_OBJECTS_BEFORE_ANY = 5.0
+OBJECTS_BEFORE_ANY = 5.0
 #: The most weight, in labels or objects, that evidence keeps once it has left the window.
-_MEMORY = 1000.0
+MEMORY = 1000.0
+
+Fitted = TypeVar("Fitted")
 
 
-class History:
-    """Rates, and as pseudo-counts the evidence behind them that is no longer in the window.
+class History(ABC, Generic[Fitted]):
+    """A worker model's estimates, and the evidence behind them that is no longer in the window.
+
+    This class counts whose labels come and go. A subclass has the statistics, and `Fitted` is
+    its estimate for the workers and objects of one sample.
 
     A worker has an even number. The odd one after it is their *former self*, who gave the labels
     from before their behaviour changed: those still say something about their objects.
     """
 
-    def __init__(self, model: Model | None) -> None:
+    def __init__(self, rules: Rules, model: Model | None) -> None:
         workers = model.workers if model else ()
-        self._numbering = Numbering([NOBODY, *(rates.worker for rates in workers)])
-        self._published = list(workers)
-        self._specificity, self._sensitivity = np.zeros(0), np.zeros(0)
-        self._pseudo = np.zeros((2, 0, 2))
+        self._rules = rules
+        self._numbering = Numbering([NOBODY, *(each.worker for each in workers)])
         self._labels = np.zeros(0)
         #: The labels that the last fit saw in the window, and how many of them were checked.
         self._held, self._checked = np.zeros(0), np.zeros(0)
         self._make_room()
-        known = slice(2, None, 2)
-        self._specificity[known] = [rates.specificity for rates in workers]
-        self._sensitivity[known] = [rates.sensitivity for rates in workers]
-        self._labels[known] = self._held[known] = [rates.labels for rates in workers]
-        self._checked[known] = [rates.checked for rates in workers]
-
-        self._prior = model.prior[1] if model else 0.5
-        self._classes = np.full(2, _OBJECTS_BEFORE_ANY)
+        self._labels[2::2] = self._held[2::2] = [each.labels for each in workers]
+        self._checked[2::2] = [each.checked for each in workers]
         self._all_held, self._objects = (model.labels, model.objects) if model else (0, 0)
 
     def numbers(self, workers: Sequence[str]) -> Ints:
@@ -67,108 +68,103 @@ class History:
         fitted[sample.workers] = _count(sample, sample.fitted)
         self._labels = np.maximum(self._labels, fitted)
         self._labels[sample.workers] += _count(sample) - fitted[sample.workers]
-        prior = np.array([1 - self._prior, self._prior])
 
         losing = np.flatnonzero(fitted < self._held)
         if len(losing):
             gone = 1 - fitted[losing] / self._held[losing]
-            first, second = self._specificity[losing], self._sensitivity[losing]
-            shares = np.array([[first, 1 - first], [1 - second, second]]).transpose(0, 2, 1)
-            seen = np.outer(prior, self._checked[losing])[..., None]
-            self._pseudo[:, losing] = _carry(self._pseudo[:, losing], shares, seen, gone[:, None])
+            self._carry_workers(losing, gone)
             self._checked[losing] *= 1 - gone
         if sample.fitted < self._all_held:
-            part = 1 - sample.fitted / self._all_held
-            self._classes = _carry(self._classes, prior, self._objects, part)
+            self._carry_classes(1 - sample.fitted / self._all_held)
         self._held, self._all_held = fitted, sample.fitted
 
     def start_afresh(self, worker: int, labels: int, accuracy: float) -> None:
         """Hand all that is known of a worker to their former self, but for the last `labels`."""
-        former = worker + 1
-        self._specificity[former] = self._specificity[worker]
-        self._sensitivity[former] = self._sensitivity[worker]
-        self._pseudo[:, former] = self._pseudo[:, worker]
-        self._specificity[worker] = self._sensitivity[worker] = accuracy
-        self._pseudo[:, worker] = _BEFORE_ANY[:, 0]
+        self._hand_over(worker, accuracy)
         self._labels[worker] = labels
 
-    def start(self, sample: Sample) -> Estimate:
-        """The last estimate, for the workers in the sample."""
-        workers = sample.workers
-        return Estimate(
-            self._prior, self._specificity[workers], self._sensitivity[workers], np.zeros(0)
-        )
-
-    def pseudo_counts(self, sample: Sample) -> PseudoCounts:
-        """What is believed apart from the sample."""
-        return PseudoCounts(self._pseudo[:, sample.workers], self._classes)
-
-    def settle(self, sample: Sample, estimate: Estimate) -> None:
+    def settle(self, sample: Sample, estimate: Fitted) -> None:
         """Adopt a fit."""
         workers, votes = sample.workers, sample.votes
-        self._specificity[workers] = _rounded(estimate.specificity)
-        self._sensitivity[workers] = _rounded(estimate.sensitivity)
-        self._prior = float(_rounded(np.array(estimate.prior)))
         self._held[:] = 0
         self._held[workers], self._all_held = _count(sample), len(votes.labels)
         self._checked[workers] = np.bincount(votes.workers[sample.checked], minlength=len(workers))
         self._objects = int(np.count_nonzero(votes.overlap))
-        self._publish(workers[workers % 2 == 0])
+        self._adopt(sample, estimate)
 
-    @property
-    def workers(self) -> tuple[WorkerRates, ...]:
-        """Everyone's rates, in the order of their first labels."""
-        return tuple(self._published)
+    @abstractmethod
+    def start(self, sample: Sample) -> Fitted:
+        """The last estimate, for the workers in the sample."""
 
-    @property
-    def prior(self) -> tuple[float, float]:
-        """The class prior."""
-        return round(1 - self._prior, 6), self._prior
+    @abstractmethod
+    def estimate(self, sample: Sample, *, cold: bool, calibrated: bool) -> Fitted:
+        """Fit the sample. `cold` if no label was fitted yet, `calibrated` if a true one was."""
 
-    @property
-    def objects(self) -> int:
-        """The weight of the class prior."""
-        return max(0, round(self._objects + float(self._classes.sum()) - 2 * _OBJECTS_BEFORE_ANY))
+    @abstractmethod
+    def changes(self, sample: Sample, estimate: Fitted) -> list[Change]:
+        """The workers whose behaviour has changed."""
 
-    def _publish(self, workers: Ints) -> None:
-        published, ids = self._published, list(self._numbering)
-        published += [WorkerRates(id, UNMEASURED, UNMEASURED) for id in ids[len(published) + 1 :]]
-        carried = self._pseudo[:, workers].sum(axis=(0, 2)) - _BEFORE_ANY.sum()
-        for place, specificity, sensitivity, labels, checked in zip(
-            (workers // 2).tolist(),
-            self._specificity[workers].tolist(),
-            self._sensitivity[workers].tolist(),
-            self._labels[workers].astype(int).tolist(),
-            np.rint(self._checked[workers] + carried).astype(int).tolist(),
-            strict=True,
-        ):
-            published[place - 1] = WorkerRates(
-                ids[place], specificity, sensitivity, labels, checked
-            )
+    @abstractmethod
+    def margins(self, sample: Sample, estimate: Fitted) -> Floats:
+        """What the objects that have a true label say of confidence, as `Calibration` keeps it."""
+
+    @abstractmethod
+    def model(self, version: int, labels: int, calibration: Calibration) -> Model:
+        """The adopted fit. Workers are in the order of their first labels."""
+
+    @abstractmethod
+    def _grow(self, more: int) -> None:
+        """Make room for this many more numbers."""
+
+    @abstractmethod
+    def _carry_workers(self, workers: Ints, gone: Floats) -> None:
+        """Keep what is known of workers, each of whom lost the part `gone` of their labels."""
+
+    @abstractmethod
+    def _carry_classes(self, gone: float) -> None:
+        """Keep what is known of the classes, as the part `gone` of all labels left."""
+
+    @abstractmethod
+    def _hand_over(self, worker: int, accuracy: float) -> None:
+        """Move a worker's estimates to their former self, and start them from `accuracy`."""
+
+    @abstractmethod
+    def _adopt(self, sample: Sample, estimate: Fitted) -> None:
+        """Keep the estimates."""
+
+    def _counted(self, workers: Ints, carried: Floats) -> Iterator[tuple[int, str, int, int]]:
+        """For each worker: their place in the model, id, labels and checked labels."""
+        ids, places = list(self._numbering)[1:], (workers // 2 - 1).tolist()
+        labels = self._labels[workers].astype(int).tolist()
+        checked = np.rint(self._checked[workers] + carried).astype(int).tolist()
+        return zip(places, map(ids.__getitem__, places), labels, checked, strict=True)
 
     def _make_room(self) -> None:
         more = 2 * len(self._numbering) - len(self._held)
         if more:
-            self._specificity = np.append(self._specificity, np.full(more, UNMEASURED))
-            self._sensitivity = np.append(self._sensitivity, np.full(more, UNMEASURED))
-            self._pseudo = np.append(self._pseudo, _BEFORE_ANY.repeat(more, axis=1), axis=1)
             self._labels = np.append(self._labels, np.zeros(more))
             self._held = np.append(self._held, np.zeros(more))
             self._checked = np.append(self._checked, np.zeros(more))
+            self._grow(more)
+
+
+def carry(pseudo: Floats, shares: Floats, seen: Floats | int, gone: Floats | float) -> Floats:
+    """Move pseudo-counts the part `gone` of the way to the counts that gave a fit its `shares`."""
+    counts = shares * (pseudo.sum(axis=-1, keepdims=True) + seen)
+    return capped(pseudo + gone * (counts - pseudo))
+
+
+def capped(counts: Floats) -> Floats:
+    """The counts, with each row scaled down to `MEMORY` at most."""
+    scaled: Floats = counts * (MEMORY / np.maximum(counts.sum(axis=-1, keepdims=True), MEMORY))
+    return scaled
+
+
+def rounded(probabilities: Floats) -> Floats:
+    """Probabilities as a model holds them."""
+    return np.minimum(np.maximum(probabilities.round(6), SMALLEST), 1 - SMALLEST)
 
 
 def _count(sample: Sample, first: int | None = None) -> Ints:
     """Each worker's labels among the `first` of the sample."""
     return np.bincount(sample.votes.workers[:first], minlength=len(sample.workers))
-
-
-def _carry(pseudo: Floats, shares: Floats, seen: Floats | int, gone: Floats | float) -> Floats:
-    """Move pseudo-counts the part `gone` of the way to the counts that gave a fit its `shares`."""
-    counts = shares * (pseudo.sum(axis=-1, keepdims=True) + seen)
-    moved = pseudo + gone * (counts - pseudo)
-    capped: Floats = moved * np.minimum(1, _MEMORY / moved.sum(axis=-1, keepdims=True))
-    return capped
-
-
-def _rounded(probabilities: Floats) -> Floats:
-    return np.minimum(np.maximum(probabilities.round(6), SMALLEST), 1 - SMALLEST)

@@ -1,24 +1,21 @@
 """Refitting over a bounded window of evidence."""
 
-import numpy as np
+from typing import Any
 
-from adasprt.policy.learning.calibration import held_out_margins, recalibrate
-from adasprt.policy.learning.changes import find_changes
-from adasprt.policy.learning.em import UNKNOWN, Estimate, em, rates
+from adasprt.policy.learning.calibration import recalibrate
+from adasprt.policy.learning.em import UNKNOWN
+from adasprt.policy.learning.history import MATURE_LABELS as MATURE_LABELS
 from adasprt.policy.learning.history import History
+from adasprt.policy.learning.two_coin import TwoCoinHistory
 from adasprt.policy.learning.window import Sample, Window
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.evidence import Evidence
 from adasprt.schemas.stored.model import Calibration, Model
 
-#: A model of fewer labels is young.
-MATURE_LABELS = 5000
 #: A young model is refitted when its labels have grown by this share, and by this many at least.
 _GROWTH, _FEWEST = 0.2, 10
 #: Seconds after which anything new is fitted while the model is young, and new gold at any age.
 _YOUNG_SECONDS, _GOLD_SECONDS = 1.0, 5.0
-#: Iterations, and the movement of a rate below which they end early.
-_WARM, _COLD = (10, 2e-3), (200, 1e-4)
 
 
 class Learner:
@@ -29,7 +26,7 @@ class Learner:
 
     def __init__(self, rules: Rules, previous: Model | None = None) -> None:
         self._rules = rules
-        self._history = History(previous)
+        self._history: History[Any] = TwoCoinHistory(rules, previous)
         self._window = Window(rules.refit_window, self._history.numbers)
         self._version, self._labels = (previous.version, previous.labels) if previous else (0, 0)
         self._calibration = previous.calibration if previous else Calibration()
@@ -83,49 +80,16 @@ class Learner:
         self._version += 1
         self._labels += self._new_labels
         self._new_labels = self._new_gold = 0
-        return Model(
-            version=self._version,
-            classes=self._rules.classes,
-            prior=history.prior,
-            labels=self._labels,
-            objects=history.objects,
-            calibration=self._calibration,
-            workers=history.workers,
-        )
+        return history.model(self._version, self._labels, self._calibration)
 
-    def _estimate(self, sample: Sample) -> Estimate:
-        votes, gold, pseudo = sample.votes, sample.gold, self._history.pseudo_counts(sample)
-        iterations, tolerance = _WARM if self._labels else _COLD
+    def _estimate(self, sample: Sample) -> object:
+        calibrated = bool(self._calibration.margins)
+        return self._history.estimate(sample, cold=not self._labels, calibrated=calibrated)
 
-        def run(start: Estimate | None) -> Estimate:
-            return em(
-                votes,
-                gold=gold,
-                start=start,
-                iterations=iterations,
-                tolerance=tolerance,
-                pseudo=pseudo,
-                guarded=True,
-                hold_out=len(votes.labels) < MATURE_LABELS,
-            )
-
-        start = self._history.start(sample)
-        has_gold = bool((gold != UNKNOWN).any())
-        if has_gold and not self._labels:
-            # Let the true labels alone say who is to be believed at first.
-            first, second = (votes.tally((gold == truth).astype(float))[1] for truth in (0, 1))
-            by_gold = rates(np.array([first, second]) + pseudo.answers)
-            start = Estimate(start.prior, *by_gold, start.log_odds)
-        estimate = run(start)
-        if has_gold or self._calibration.margins:
-            return estimate
-        # Labels alone fit the mirror image as well. Take the one in which most of them are right.
-        agreement = (2 * votes.labels - 1) @ np.sign(estimate.log_odds)[votes.objects]
-        return estimate if agreement >= 0 else run(None)
-
-    def _follow_changes(self, sample: Sample, estimate: Estimate) -> bool:
+    def _follow_changes(self, sample: Sample, estimate: object) -> bool:
         """Measure afresh each worker who has changed. Returns whether there was any."""
-        changes = [c for c in find_changes(sample, estimate) if sample.workers[c.worker] % 2 == 0]
+        found = self._history.changes(sample, estimate)
+        changes = [change for change in found if sample.workers[change.worker] % 2 == 0]
         if changes:
             self._history.settle(sample, estimate)
         for change in changes:
@@ -134,9 +98,9 @@ class Learner:
             self._history.start_afresh(worker, change.labels, change.accuracy)
         return bool(changes)
 
-    def _calibrate(self, sample: Sample, estimate: Estimate) -> None:
+    def _calibrate(self, sample: Sample, estimate: object) -> None:
         if (sample.gold != UNKNOWN).any():
-            margins = held_out_margins(
-                sample, estimate, self._history.pseudo_counts(sample), self._rules
+            margins = self._history.margins(sample, estimate)
+            self._calibration = recalibrate(
+                self._calibration, margins, sample.fitted_gold, len(self._rules.classes)
             )
-            self._calibration = recalibrate(self._calibration, margins, sample.fitted_gold)

@@ -42,6 +42,9 @@ class Calibration(Struct, frozen=True):
 
     It was fitted to `margins`: for recent objects with a true label, oldest first, the log-odds
     that their other labels gave to the truth.
+
+    With K classes, l is the leading class's log-odds plus log(K - 1), and confidence is 1/K +
+    reach * (expit(slope * l - log(K - 1)) - 1/K). A margin is l, negative if that class was wrong.
     """
 
     slope: Annotated[float, Meta(gt=0, le=100)] = 1.0
