@@ -82,7 +82,7 @@ class Settings(BaseSettings):
     audit_share: float = _rule("audit_share", "Share of objects that measure the workers.")
     audit_labels: int = _rule("audit_labels", "Labels for each of those objects.")
     refit_labels: int = _rule("refit_labels", "Refit after this many new labels; sooner at first.")
-    refit_interval: float = _rule("refit_interval", "Refit after this many seconds at the latest.")
+    refit_interval: float = _rule("refit_interval", "Seconds after which a refit is due.")
     refit_window: int = _rule("refit_window", "The most recent labels that a refit reads.")
     model: Path | None = _setting(None, "A model file from `adasprt fit` to start from.")
     seed: int = _rule("seed", "Seed of the random choices.")
