@@ -11,11 +11,11 @@ from adasprt.api._options import (
     rules_from,
 )
 from adasprt.api._values import Data, as_source, plain
+from adasprt.offline import fit as fitting
 from adasprt.offline import study
 from adasprt.offline.files.labels import read_labels
 from adasprt.offline.files.vocabulary import require_job_classes
 from adasprt.offline.files.workers import read_workers
-from adasprt.policy.learning import fit as fitting
 from adasprt.policy.tables import plan as planning
 from adasprt.schemas.labelset import LabelSet
 from adasprt.schemas.text import naming

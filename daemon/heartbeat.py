@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from adasprt.policy.engine.explain import Summary
+from adasprt.policy.engine.summary import Summary
 from adasprt.schemas.wire.views import Boundaries
 
 

@@ -1,9 +1,8 @@
 """The engine together with its refits, in one process and one call."""
 
 from adasprt.policy.engine.engine import Engine
-from adasprt.policy.engine.storage import drop_changes
 from adasprt.policy.learning.learner import Learner
-from adasprt.policy.learning.scorer import Scorer
+from adasprt.policy.statistics.factory import statistics_for
 from adasprt.schemas.classes import Classes
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.rules import Rules
@@ -32,14 +31,14 @@ class Job:
         rules = rules or Rules()
         if model is not None:
             require_same_classes(model, rules)
-        self._engine = Engine(rules, Scorer(model))
+        self._engine = Engine(statistics_for(rules, model))
         self._learner = Learner(rules, model)
         self._model = model
         self._now: int | None = None
         self._fitted_at = 0
         self._events_since_fit = 0
         self._sparing, self._spared = sparing, 0
-        self._unfed = 0
+        self._labels = self._unfed = 0
         self._roster_changed = False
 
     @property
@@ -50,7 +49,7 @@ class Job:
     @property
     def open_objects(self) -> int:
         """How many objects have neither a decision nor a cancellation."""
-        return len(self._engine.book.open)
+        return self._engine.open_objects
 
     def handle(self, event: Event) -> list[Output]:
         """Apply one event and return what follows from it.
@@ -67,8 +66,7 @@ class Job:
             self._use_roster()
         engine.handle(event)
         self._events_since_fit += 1
-        evidence = engine.book.evidence
-        if len(evidence.labels) >= self._unfed or evidence.gold:
+        if engine.has_evidence(self._unfed):
             self._learn()
         return engine.take_outputs()
 
@@ -87,7 +85,7 @@ class Job:
 
     def _pass_time(self, now: int) -> None:
         if self._now is None:
-            self._engine.book.start_clock(now)
+            self._engine.start_clock(now)
             self._fitted_at = now
         elif now <= self._now:
             return
@@ -100,22 +98,23 @@ class Job:
             self._engine.work(_PORTION)
 
     def _learn(self) -> None:
-        engine = self._engine
-        self._learner.add(engine.take_evidence())
-        drop_changes(engine)
-        if engine.book.waiting.to_review:
+        engine, rules = self._engine, self._engine.statistics.rules
+        self._learner.add(evidence := engine.take_evidence())
+        self._labels += len(evidence.labels)
+        engine.drop_changes()
+        if engine.reviewing:
             engine.work(self._unfed // 10 + 1)
         # Passing labels on one at a time is slow, so let them gather for 1% of all so far.
-        self._unfed = min(1 + engine.book.totals.labels // 100, engine.book.rules.refit_labels, 500)
+        self._unfed = min(1 + self._labels // 100, rules.refit_labels, 500)
         now = self._now or 0
         seconds = (now - self._fitted_at) / 1000
         if self._events_since_fit >= self._spared and self._learner.due(seconds):
             model = self._model = self._learner.fit()
-            engine.activate(Scorer(model))
+            engine.activate(statistics_for(rules, model))
             engine.work(_PORTION)
             self._fitted_at, self._events_since_fit = now, 0
             if self._sparing:
-                read = min(model.labels, engine.book.rules.refit_window) + 2 * len(model.workers)
+                read = min(model.labels, rules.refit_window) + 2 * len(model.workers)
                 self._spared = read // _LABELS_PER_SPARED_EVENT
 
 

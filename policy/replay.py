@@ -3,13 +3,14 @@
 import base64
 from collections.abc import Iterable, Iterator
 from itertools import chain
+from typing import Any
 
 import msgspec
 
-from adasprt.policy.engine import storage
 from adasprt.policy.engine.engine import Engine
 from adasprt.policy.job import Job
-from adasprt.policy.learning.scorer import Scorer
+from adasprt.policy.statistics.base import Statistics
+from adasprt.policy.statistics.factory import statistics_for
 from adasprt.schemas.errors import FormatError, InputError, require_known_format
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.journal import StepRecord
@@ -119,11 +120,11 @@ class Replay:
                     if marker is not None:
                         line = _unwrap(number, marker)
                     if reason := failure if marker is None and failure else _apply(engine, line):
-                        engine.book.outputs.append(reject(line, reason, partition, offset))
+                        engine.reject(reject(line, reason, partition, offset))
                     offset += 1
         if engine is not None:
             yield _finish_step(engine)
-        self.open_objects = sum(len(engine.book.open) for engine in engines.running.values())
+        self.open_objects = sum(engine.open_objects for engine in engines.running.values())
 
 
 class _Engines:
@@ -132,38 +133,43 @@ class _Engines:
     def __init__(self, partitions: int) -> None:
         self._partitions = partitions
         self.running: dict[int, Engine] = {}
-        self._latest = Scorer(None)
+        self._latest: Model | None = None
 
     def add_model(self, number: int, data: bytes) -> None:
         try:
-            self._latest = Scorer(decode_model(data))
+            self._latest = decode_model(data)
         except InputError as error:
             raise FormatError(f"line {number}: {error}") from None
 
     def begin(self, number: int, marker: markers.Step) -> Engine:
         engine = self.running.get(marker.partition)
-        scorer = self._scorer_for(number, marker.model)
         if marker.rules is not None and 0 <= marker.partition < self._partitions:
-            records = {} if engine is None else storage.snapshot(engine)
-            engine = Engine(marker.rules, scorer, marker.partition, self._partitions)
-            for _ in storage.restore(engine, records):
+            statistics = self._statistics(number, marker.rules, marker.model)
+            records = {} if engine is None else engine.snapshot()
+            engine = Engine(statistics, marker.partition, self._partitions)
+            for _ in engine.restore(records):
                 pass
             self.running[marker.partition] = engine
         elif engine is None:
             raise FormatError(f"line {number}: partition {marker.partition} was never started")
+        statistics = self._statistics(number, engine.statistics.rules, marker.model)
         clock = None if marker.clock is None else to_milliseconds(marker.clock)
         at = to_milliseconds(marker.at)
-        engine.begin_step(StepRecord(0, 0, at, 0, clock, marker.grace, marker.work), scorer)
+        engine.begin_step(StepRecord(0, 0, at, 0, clock, marker.grace, marker.work), statistics)
         return engine
 
-    def _scorer_for(self, number: int, version: int) -> Scorer:
+    def _statistics(self, number: int, rules: Rules, version: int) -> Statistics[Any]:
         """`record` prints a model right before a step for which no partition holds it."""
-        for scorer in (self._latest, *(e.book.chooser.scorer for e in self.running.values())):
-            if scorer.version == version:
-                return scorer
+        held = [engine.statistics for engine in self.running.values()]
+        for statistics in held:
+            if statistics.version == version and statistics.rules == rules:
+                return statistics
+        for model in (self._latest, *(statistics.model for statistics in held)):
+            if model is not None and model.version == version:
+                return statistics_for(rules, model)
         if version:
             raise FormatError(f"line {number}: model {version} is not in the log")
-        return Scorer(None)
+        return statistics_for(rules, None)
 
 
 def _apply(engine: Engine, line: bytes) -> str | None:
@@ -184,7 +190,7 @@ def _handle_raw(job: Job, number: int, data: bytes) -> list[Output]:
 
 def _finish_step(engine: Engine) -> list[Output]:
     engine.take_evidence()
-    storage.drop_changes(engine)
+    engine.drop_changes()
     return engine.take_outputs()
 
 

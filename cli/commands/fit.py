@@ -14,8 +14,8 @@ from adasprt.cli.output import JsonFlag, note, print_json, results
 from adasprt.cli.saving import check_targets, replacing
 from adasprt.cli.tables import figures_table
 from adasprt.daemon.settings import Settings
+from adasprt.offline.fit import fit
 from adasprt.offline.reports.spreadsheet import write_csv
-from adasprt.policy.learning.fit import fit
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.labelset import LabelSet
 from adasprt.schemas.rules import Rules

@@ -5,6 +5,7 @@ import zlib
 from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import aclosing
 from dataclasses import dataclass
+from typing import Any
 
 import structlog
 
@@ -12,9 +13,9 @@ from adasprt.daemon.log.port import Log, Record, Topic, Write
 from adasprt.daemon.log.scan import scan
 from adasprt.daemon.runtime.retry import Retry
 from adasprt.daemon.runtime.step import PIECE_BYTES
-from adasprt.policy.engine.lookahead import quality_kinds
 from adasprt.policy.job import require_same_classes
-from adasprt.policy.learning.scorer import Scorer
+from adasprt.policy.statistics.base import Statistics
+from adasprt.policy.statistics.factory import statistics_for
 from adasprt.schemas.errors import FormatError
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored import state
@@ -105,7 +106,7 @@ class ModelFeed:
 
     def __init__(self, log: Log, rules: Rules) -> None:
         self._log, self._rules = log, rules
-        self.scorer = Scorer(None)
+        self.statistics = statistics_for(rules, None)
         #: Seconds since the epoch.
         self.fitted_at: float | None = None
         #: Set once there is any model.
@@ -135,14 +136,12 @@ class ModelFeed:
             await reader.close()
 
     async def _adopt(self, published: Published) -> None:
-        self.scorer = await asyncio.to_thread(self._prepare, published)
+        self.statistics = await asyncio.to_thread(self._prepare, published)
         self.fitted_at, self._position = published.head.fitted_at / 1000, published.end
         self.arrived.set()
-        logger.debug("model ready", version=self.scorer.version)
+        logger.debug("model ready", version=self.statistics.version)
 
-    def _prepare(self, published: Published) -> Scorer:
+    def _prepare(self, published: Published) -> Statistics[Any]:
         model = decode_model(published.file())
         require_same_classes(model, self._rules)
-        scorer = Scorer(model)
-        quality_kinds(scorer)
-        return scorer
+        return statistics_for(self._rules, model)

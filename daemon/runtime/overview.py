@@ -15,7 +15,6 @@ from adasprt.daemon.runtime.ownership import Ownership
 from adasprt.daemon.runtime.peers import Peers, Question
 from adasprt.daemon.runtime.watermark import Watermark
 from adasprt.daemon.settings import Settings
-from adasprt.policy.engine import explain
 from adasprt.schemas.wire.partitioning import partition_of
 from adasprt.schemas.wire.views import Boundaries, ObjectView, PartitionView, Status, WorkerView
 
@@ -47,7 +46,7 @@ class Overview:
     @property
     def model_version(self) -> int:
         """The newest model's version."""
-        return self._models.scorer.version
+        return self._models.statistics.version
 
     def partitions(self) -> dict[int, PartitionReport]:
         """The latest that is known of each partition."""
@@ -66,7 +65,11 @@ class Overview:
 
     def status(self) -> Status:
         """Totals, the model, and what is wrong."""
-        settings, scorer, fitted_at = self._settings, self._models.scorer, self._models.fitted_at
+        settings, statistics, fitted_at = (
+            self._settings,
+            self._models.statistics,
+            self._models.fitted_at,
+        )
         daemons = [self._own_report(), *self.peers.reports()]
         reports, owners, lags = self.partitions(), self._owners(), self.lags()
         summaries = [report.summary for report in reports.values()]
@@ -74,7 +77,7 @@ class Overview:
         outcomes = _add(total.outcomes for total in totals)
         cancelled = outcomes.pop("cancelled", 0)
         waiting = _add(summary.waiting for summary in summaries)
-        prior = scorer.model.prior if scorer.model else (0.5, 0.5)
+        prior = statistics.model.prior if statistics.model else (0.5, 0.5)
         age = None if fitted_at is None else max(0, self._log.clock.time() - fitted_at)
         problems = [problem for daemon in daemons for problem in daemon.problems]
         if orphans := [str(p) for p in range(self._log.partitions) if p not in owners]:
@@ -93,8 +96,8 @@ class Overview:
             routing=settings.routing,
             cost=settings.cost,
             max_labels=settings.max_labels,
-            model=scorer.version,
-            model_labels=scorer.labels,
+            model=statistics.version,
+            model_labels=statistics.labels,
             model_age=None if age is None else round(age, 1),
             prior=dict(zip(settings.classes, prior, strict=True)),
             lag=sum(lags),
@@ -152,7 +155,11 @@ class Overview:
                 tally = await workers.tally(self._ownership.owned.values())
                 # With many workers this takes long enough to hold steps up.
                 views = await asyncio.to_thread(
-                    workers.views, tally, answers, self._models.scorer, self._settings.capacity
+                    workers.views,
+                    tally,
+                    answers,
+                    self._models.statistics.model,
+                    self._settings.capacity,
                 )
                 now = self._log.clock.monotonic()
                 self._workers = (now + _REUSE * (now - own) * (len(views) > 1000), views)
@@ -176,7 +183,7 @@ class Overview:
         if partition is None:
             raise LogError(f"partition {number} has no daemon just now")
         async with partition.committed() as engine:
-            return explain.describe(engine, id, number)
+            return engine.describe(id)
 
     async def _answer(self, question: Question) -> bytes:
         if question.about == "object":

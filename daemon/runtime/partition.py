@@ -13,7 +13,6 @@ from adasprt.daemon.metrics import Metrics
 from adasprt.daemon.runtime.models import ModelFeed
 from adasprt.daemon.runtime.retry import Retry
 from adasprt.daemon.runtime.step import handle_records
-from adasprt.policy.engine import explain, storage
 from adasprt.policy.engine.engine import Engine
 from adasprt.schemas.classes import canonical
 from adasprt.schemas.errors import InputError
@@ -71,7 +70,7 @@ class Partition:
 
     def boundaries(self) -> Boundaries | None:
         """The stopping boundaries, if the partition is at work."""
-        return None if self._engine is None else explain.boundaries(self._engine)
+        return None if self._engine is None else self._engine.boundaries()
 
     @asynccontextmanager
     async def committed(self) -> AsyncIterator[Engine]:
@@ -102,7 +101,7 @@ class Partition:
             logger.info(
                 "partition taken over",
                 partition=self.number,
-                open=len(engine.book.open),
+                open=engine.open_objects,
                 seconds=round(self._log.clock.monotonic() - began, 2),
             )
             while not self._stopping:
@@ -119,8 +118,8 @@ class Partition:
         if stored := records.get(state.CHECKPOINT_KEY):
             checkpoint = state.decode(stored, Checkpoint)
             self._require_same_job(checkpoint)
-        engine = Engine(self._rules, self._models.scorer, self.number, self._log.partitions)
-        for _ in storage.restore(engine, records):
+        engine = Engine(self._models.statistics, self.number, self._log.partitions)
+        for _ in engine.restore(records):
             await asyncio.sleep(0)
         first = (await self._log.starts(Topic.EVENTS))[self.number]
         if stored and first > checkpoint.position + 1:
@@ -165,16 +164,16 @@ class Partition:
         dropped, and the stored state says where to go on.
         """
         # `replay` rebuilds the engine under the first step's model, so that step changes none.
-        scorer = engine.book.chooser.scorer if first else self._models.scorer
+        statistics = engine.statistics if first else self._models.statistics
         tick = self._due_tick(engine, records[0].offset if records else end)
-        busy = first or tick or scorer.version != engine.book.chooser.scorer.version
+        busy = first or tick or statistics.version != engine.statistics.version
         busy = bool(busy or engine.has_work())
         if records or busy:
             step = StepRecord(
                 start=checkpoint.position,
                 end=end,
                 at=self._log.clock.milliseconds(),
-                model=scorer.version,
+                model=statistics.version,
                 clock=tick.time if tick else None,
                 grace=tick.grace if tick else False,
                 work=busy
@@ -182,13 +181,13 @@ class Partition:
                 rules=self._rules if first else None,
             )
             async with self._committed:
-                engine.begin_step(step, scorer)
+                engine.begin_step(step, statistics)
                 writes = handle_records(engine, self.number, checkpoint, step, records)
                 with self._metrics.commit_seconds.time():
                     await writer.commit(writes)
             self.retry.succeeded()
         self.report = PartitionReport(
-            self.number, end, checkpoint.events, checkpoint.dead_letters, explain.summarize(engine)
+            self.number, end, checkpoint.events, checkpoint.dead_letters, engine.summary()
         )
 
     def _due_tick(self, engine: Engine, handled_to: int) -> Tick | None:

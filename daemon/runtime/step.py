@@ -7,7 +7,6 @@ import msgspec
 
 from adasprt.daemon.log.port import Record, Topic, Write
 from adasprt.policy.engine.engine import Engine
-from adasprt.policy.engine.storage import take_changes
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.stored import state
 from adasprt.schemas.stored.evidence import Evidence
@@ -40,7 +39,6 @@ def handle_records(
     """
     partitions = checkpoint.partitions
     forwards: defaultdict[int, _Records] = defaultdict(list)
-    outputs = engine.book.outputs
     for record in records:
         data = record.value or b""
         try:
@@ -61,7 +59,7 @@ def handle_records(
                     continue
             engine.handle(event)
         except InputError as error:
-            outputs.append(reject(data, str(error), partition, record.offset))
+            engine.reject(reject(data, str(error), partition, record.offset))
         checkpoint.events += 1
 
     requests: _Records = []
@@ -76,7 +74,7 @@ def handle_records(
             requests.append((output.object.encode(), _encode_json(output)))
     checkpoint.position = step.end
     checkpoint.dead_letters += len(dead_letters)
-    changes = take_changes(engine)
+    changes = engine.take_changes()
     changes.append((state.CHECKPOINT_KEY, state.encode(checkpoint)))
     writes = [
         Write(Topic.REQUESTS, partition, requests),

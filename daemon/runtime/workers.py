@@ -4,25 +4,12 @@ import asyncio
 from collections.abc import Iterable
 
 import msgspec
-from msgspec import Struct
 
 from adasprt.daemon.runtime.partition import Partition
+from adasprt.policy.engine.summary import WorkerTally
 from adasprt.policy.learning.history import UNMEASURED
-from adasprt.policy.learning.scorer import Scorer
-from adasprt.schemas.stored.model import WorkerRates
+from adasprt.schemas.stored.model import Model, WorkerRates
 from adasprt.schemas.wire.views import WorkerView
-
-
-class WorkerTally(Struct, array_like=True, gc=False):
-    """A worker, summed over some partitions."""
-
-    announced: bool
-    active: bool
-    price: float
-    capacity: int | None
-    resting: bool
-    labels: int
-    open_requests: int
 
 
 async def tally(partitions: Iterable[Partition]) -> dict[str, WorkerTally]:
@@ -30,28 +17,20 @@ async def tally(partitions: Iterable[Partition]) -> dict[str, WorkerTally]:
     rows: dict[str, WorkerTally] = {}
     for partition in list(partitions):
         async with partition.committed() as engine:
-            for id, worker in engine.book.roster.workers.items():
-                r, load = worker.record, len(worker.requests)
-                resting = r.rests_until > 0
-                _add(
-                    rows,
-                    id,
-                    WorkerTally(
-                        r.announced, r.active, r.price, r.capacity, resting, r.labels, load
-                    ),
-                )
+            for id, row in engine.workers():
+                _add(rows, id, row)
         await asyncio.sleep(0)
     return rows
 
 
 def views(
-    rows: dict[str, WorkerTally], others: Iterable[bytes], scorer: Scorer, capacity: int
+    rows: dict[str, WorkerTally], others: Iterable[bytes], model: Model | None, capacity: int
 ) -> list[WorkerView]:
     """This daemon's tally plus the encoded ones of the others, with the model's rates, by id."""
     for encoded in others:
         for id, row in msgspec.msgpack.decode(encoded, type=dict[str, WorkerTally]).items():
             _add(rows, id, row)
-    rates = {rate.worker: rate for rate in scorer.model.workers} if scorer.model else {}
+    rates = {rate.worker: rate for rate in model.workers} if model else {}
     unknown = WorkerTally(False, False, 1.0, None, False, 0, 0)
     newcomer = WorkerRates("", UNMEASURED, UNMEASURED)
     found = []

@@ -18,9 +18,9 @@ from adasprt.offline.backtest.knowledge_gradient import knowledge_gradient
 from adasprt.offline.backtest.policies import Policy, parse_policies
 from adasprt.offline.backtest.scoring import Result, Run, score
 from adasprt.offline.backtest.supply import LabelSupply, NumberedLabels, Ordering
+from adasprt.offline.fit import fit
 from adasprt.offline.tasks import Runner, in_turn
 from adasprt.policy.learning.em import UNKNOWN, Ints
-from adasprt.policy.learning.fit import fit
 from adasprt.schemas import limits
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.labelset import LabelSet

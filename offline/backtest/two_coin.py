@@ -8,6 +8,7 @@ import numpy as np
 
 from adasprt.offline.backtest.supply import LabelSupply
 from adasprt.policy.learning.em import Estimate, Floats, answer_weights, em, expit, logit
+from adasprt.policy.statistics.two_classes import TwoClasses
 from adasprt.policy.tables.chernoff import flat_boundaries, information
 from adasprt.policy.tables.frontier import frontier
 from adasprt.policy.tables.solver import solve, stop_risk, two_coin
@@ -38,8 +39,9 @@ def all_labels(supply: LabelSupply, rules: Rules) -> None:
     for item in supply.revealed + supply.objects:
         supply.buy_first(item, 0)
     log_odds = em(supply.votes(), gold=supply.gold).log_odds
+    judge = TwoClasses(rules, None)
     for item in supply.objects:
-        _decide(supply, rules, item, log_odds[item])
+        _decide(supply, judge, item, log_odds[item])
 
 
 def threshold(supply: LabelSupply, rules: Rules, confidence: float) -> None:
@@ -136,18 +138,18 @@ def _learn_online(
     for item in supply.revealed + first:
         supply.buy_first(item, rules.max_labels)
     beliefs = _believe(em(supply.votes(), gold=supply.gold))
-    calibrated = beliefs
+    calibrated, judge = beliefs, TwoClasses(rules, None)
 
     stride = math.ceil(len(supply.objects) / _MOST_REFITS)
     fitted = supply.spent
     for done, item in enumerate(rest, 1):
-        _decide(supply, rules, item, label(item, beliefs))
+        _decide(supply, judge, item, label(item, beliefs))
         if done % stride == 0 if paper else supply.spent > _GROWTH * fitted + 20:
             estimate = em(supply.votes(), gold=supply.gold, start=beliefs.estimate, tolerance=2e-3)
             beliefs, fitted = _believe(estimate), supply.spent
     log_odds = (beliefs if paper else calibrated).estimate.log_odds
     for item in first:
-        _decide(supply, rules, item, log_odds[item])
+        _decide(supply, judge, item, log_odds[item])
 
 
 def _believe(estimate: Estimate) -> _Beliefs:
@@ -155,6 +157,6 @@ def _believe(estimate: Estimate) -> _Beliefs:
     return _Beliefs(estimate, logit(estimate.prior), weights)
 
 
-def _decide(supply: LabelSupply, rules: Rules, item: int, log_odds: float) -> None:
-    second = log_odds > math.log(rules.error_weights[0] / rules.error_weights[1])
-    supply.decide(item, int(second), (1 + math.tanh((log_odds if second else -log_odds) / 2)) / 2)
+def _decide(supply: LabelSupply, judge: TwoClasses, item: int, log_odds: float) -> None:
+    verdict = judge.decide(log_odds, [])
+    supply.decide(item, verdict.label, verdict.confidence)

@@ -10,10 +10,10 @@ from adasprt.offline.backtest.advice import WORTHWHILE, Advice
 from adasprt.offline.backtest.policies import ADA_SPRT
 from adasprt.offline.backtest.run import Backtest
 from adasprt.offline.backtest.scoring import Result
+from adasprt.offline.fit import fit
 from adasprt.offline.recommendation import measure, recommend, shown_cost
 from adasprt.offline.reports import backtest_charts as charts
 from adasprt.offline.reports.charts import as_svg, style
-from adasprt.policy.learning.fit import fit
 from adasprt.policy.tables.frontier import frontier
 from adasprt.policy.tables.solver import Experiment, solve, two_coin
 from adasprt.schemas.labelset import LabelSet

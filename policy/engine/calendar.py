@@ -6,7 +6,7 @@ import math
 from adasprt.schemas.stored.state import OpenObject
 
 
-class Deadlines:
+class Expiries:
     """Open requests by the second in which they expire."""
 
     def __init__(self) -> None:
@@ -29,20 +29,20 @@ class Deadlines:
         self.count -= 1
 
     def next(self) -> float:
-        """The earliest deadline."""
+        """The earliest expiry."""
         while self._seconds and not self._due[self._seconds[0]]:
             del self._due[heapq.heappop(self._seconds)]
         return self._seconds[0] if self._seconds else math.inf
 
     def overdue(self, now: float, most: int) -> list[OpenObject]:
-        """Up to `most` of the objects with the earliest deadline, if that has passed."""
+        """Up to `most` of the objects with the earliest expiry, if that has passed."""
         if self.next() > now:
             return []
         objects = self._due[self._seconds[0]].values()
         return [object for object, _ in zip(objects, range(most), strict=False)]
 
 
-class Memory:
+class Remembered:
     """Closed objects as their stored bytes, until `retention` has passed."""
 
     def __init__(self, retention: float) -> None:

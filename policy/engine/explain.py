@@ -1,13 +1,14 @@
 """Looking at an engine without changing it."""
 
+from collections.abc import Iterator
 from itertools import accumulate, chain, repeat
 
 import msgspec
-from msgspec import Struct
 
-from adasprt.policy.engine.book import Book
-from adasprt.policy.engine.engine import Engine
-from adasprt.schemas.stored.state import ClosedObject, OpenObject, Purpose, Totals
+from adasprt.policy.engine.dispatch import Dispatcher
+from adasprt.policy.engine.roster import Roster
+from adasprt.policy.engine.summary import Summary, WorkerTally
+from adasprt.schemas.stored.state import ClosedObject, OpenObject, Purpose
 from adasprt.schemas.wire.times import format_seconds
 from adasprt.schemas.wire.views import Boundaries, LabelView, ObjectView, RequestView
 
@@ -27,51 +28,48 @@ EXPLANATIONS = {
 }
 
 
-class Summary(Struct, frozen=True):
-    """One engine's numbers."""
-
-    totals: Totals
-    open: int
-    open_requests: int
-    remembered: int
-    waiting: dict[str, int]
-    active_workers: int
-    resting_workers: int
-    model: int
-
-
-def summarize(engine: Engine) -> Summary:
+def summarize(parts: Dispatcher) -> Summary:
     """A copy of the engine's numbers. It takes constant time."""
-    book = engine.book
-    waiting: dict[str, int] = {reason: n for reason, n in book.waiting.reasons.items() if n}
-    if book.waiting.held:
-        reason = _why_held(book)
-        waiting[reason] = waiting.get(reason, 0) + len(book.waiting.held)
+    waiting: dict[str, int] = {reason: n for reason, n in parts.waiting.reasons.items() if n}
+    if parts.waiting.held:
+        reason = _why_held(parts)
+        waiting[reason] = waiting.get(reason, 0) + len(parts.waiting.held)
     return Summary(
-        msgspec.structs.replace(book.totals, outcomes=dict(book.totals.outcomes)),
-        len(book.open),
-        book.deadlines.count,
-        len(book.memory.records),
+        msgspec.structs.replace(parts.objects.totals, outcomes=dict(parts.objects.totals.outcomes)),
+        len(parts.objects.open),
+        parts.objects.expiries.count,
+        len(parts.objects.remembered.records),
         waiting,
-        len(book.roster.active),
-        len(book.roster.resting),
-        book.chooser.scorer.version,
+        len(parts.roster.active),
+        len(parts.roster.resting),
+        parts.objects.statistics.version,
     )
 
 
-def boundaries(engine: Engine) -> Boundaries:
+def boundaries(parts: Dispatcher) -> Boundaries:
     """The stopping boundaries for today's model and roster."""
-    pairs = engine.book.chooser.peek().boundaries
+    pairs = parts.routing.planner().boundaries
     return Boundaries([round(low, 3) for low, _ in pairs], [round(high, 3) for _, high in pairs])
 
 
-def describe(engine: Engine, id: str, partition: int) -> ObjectView | None:
+def tally(roster: Roster) -> Iterator[tuple[str, WorkerTally]]:
+    """Each worker's id and numbers."""
+    for id, worker in roster.workers.items():
+        r, load = worker.record, len(worker.requests)
+        resting = r.rests_until > 0
+        yield id, WorkerTally(r.announced, r.active, r.price, r.capacity, resting, r.labels, load)
+
+
+def describe(parts: Dispatcher, id: str, partition: int) -> ObjectView | None:
     """An object that is open or remembered."""
-    book = engine.book
-    object = book.open.get(id) or book.recall(id)
+    object = parts.objects.open.get(id) or parts.objects.recall(id)
     if object is None:
         return None
-    weights = book.chooser.weigh(object)[1] if isinstance(object, OpenObject) else object.weights
+    weights = (
+        parts.objects.statistics.judge(object).weights
+        if isinstance(object, OpenObject)
+        else object.weights
+    )
     sums = [total / 1000 for total in accumulate(weights)]
     counted = zip([weight / 1000 for weight in weights[1:]], sums[1:], strict=True)
     path = chain(counted, repeat((None, None)))
@@ -81,51 +79,55 @@ def describe(engine: Engine, id: str, partition: int) -> ObjectView | None:
         reason="",
         explanation="",
         labels=[
-            LabelView(worker, book.rules.classes[label], weight, total)
+            LabelView(worker, parts.objects.rules.classes[label], weight, total)
             for (worker, label), (weight, total) in zip(object.labels.items(), path, strict=False)
         ],
         prior_log_odds=sums[0],
         log_odds=sums[-1],
-        boundaries=boundaries(engine),
-        model=book.chooser.scorer.version,
+        boundaries=boundaries(parts),
+        model=parts.objects.statistics.version,
         partition=partition,
     )
     view = (
-        _open(book, object, view) if isinstance(object, OpenObject) else _closed(book, object, view)
+        _open(parts, object, view)
+        if isinstance(object, OpenObject)
+        else _closed(parts, object, view)
     )
     return msgspec.structs.replace(view, explanation=EXPLANATIONS[view.reason])
 
 
-def _open(book: Book, object: OpenObject, view: ObjectView) -> ObjectView:
+def _open(parts: Dispatcher, object: OpenObject, view: ObjectView) -> ObjectView:
     view = msgspec.structs.replace(
         view,
         passed=[worker for worker in object.passed if worker not in object.labels],
         purpose={Purpose.WARM_UP: "warm-up", Purpose.AUDIT: "audit"}.get(object.purpose),
     )
     if not object.request:
-        reason = book.waiting.reason_of(object) or _why_held(book)
+        reason = parts.waiting.reason_of(object) or _why_held(parts)
         return msgspec.structs.replace(view, reason=reason)
     request = RequestView(
-        f"{book.request_prefix}{object.request}", object.asked, format_seconds(object.expires)
+        f"{parts.objects.request_prefix}{object.request}",
+        object.asked,
+        format_seconds(object.expires),
     )
     return msgspec.structs.replace(view, state="requested", reason="requested", request=request)
 
 
-def _closed(book: Book, object: ClosedObject, view: ObjectView) -> ObjectView:
+def _closed(parts: Dispatcher, object: ClosedObject, view: ObjectView) -> ObjectView:
     view = msgspec.structs.replace(
         view, reason=object.outcome, model=object.model, closed_at=format_seconds(object.closed)
     )
     if object.label is None:
         return msgspec.structs.replace(view, state="cancelled")
-    label = book.rules.classes[object.label]
+    label = parts.objects.rules.classes[object.label]
     return msgspec.structs.replace(view, state="decided", label=label, confidence=object.confidence)
 
 
-def _why_held(book: Book) -> str:
-    roster = book.roster
-    if book.rules.routing == "assign":
+def _why_held(parts: Dispatcher) -> str:
+    roster = parts.roster
+    if parts.objects.rules.routing == "assign":
         if not roster.active:
             return "no_active_worker"
         if len(roster.resting) >= len(roster.active):
             return "resting"
-    return "busy" if book.has_room() else "learning"
+    return "busy" if parts.has_room() else "learning"

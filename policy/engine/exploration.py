@@ -7,10 +7,11 @@ favourites. Every choice here comes from the seed and the object's id.
 import math
 import zlib
 from collections.abc import Sequence
+from typing import Any
 
 from adasprt.policy.engine.roster import Worker
 from adasprt.policy.learning.learner import MATURE_LABELS
-from adasprt.policy.learning.scorer import Scorer
+from adasprt.policy.statistics.base import Statistics
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.state import OpenObject, Purpose
 
@@ -33,7 +34,7 @@ def _mix(value: int) -> int:
 class Exploration:
     """One partition's share of the learning."""
 
-    def __init__(self, rules: Rules, partitions: int, scorer: Scorer) -> None:
+    def __init__(self, rules: Rules, partitions: int, statistics: Statistics[Any]) -> None:
         self._rules = rules
         self._partitions = partitions
         self._seed = _mix(rules.seed + 0x9E3779B97F4A7C15 & _MASK)
@@ -47,16 +48,18 @@ class Exploration:
             Purpose.AUDIT: max(rules.min_labels, rules.audit_labels),
         }
         self.warmed_up = 0
-        self.rescore(scorer)
+        self.rescore(statistics)
 
-    def rescore(self, scorer: Scorer) -> None:
+    def rescore(self, statistics: Statistics[Any]) -> None:
         """Take a new model into account."""
         rules, partitions = self._rules, self._partitions
-        self._counts = scorer.counts
-        cold = scorer.labels < rules.warmup_objects * self.quota[Purpose.WARM_UP]
+        self._counts = statistics.counts
+        cold = statistics.labels < rules.warmup_objects * self.quota[Purpose.WARM_UP]
         self._warm_up_share = math.ceil(rules.warmup_objects / partitions) if cold else 0
-        self.young = scorer.labels < MATURE_LABELS
-        allowed = max(rules.warmup_objects, _FEWEST_UNDER_WAY, scorer.labels // _LABELS_PER_OBJECT)
+        self.young = statistics.labels < MATURE_LABELS
+        allowed = max(
+            rules.warmup_objects, _FEWEST_UNDER_WAY, statistics.labels // _LABELS_PER_OBJECT
+        )
         self._allowed = math.ceil(allowed / partitions)
         self._unfitted = 0
         #: When, in milliseconds, to stop waiting for the next fit.

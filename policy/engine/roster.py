@@ -6,9 +6,10 @@ import sys
 import zlib
 from collections import OrderedDict, deque
 from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
-from adasprt.policy.engine.lookahead import Kind, price_kind, quality_kind, quality_kinds
-from adasprt.policy.learning.scorer import Scorer
+from adasprt.policy.statistics.base import Statistics
+from adasprt.policy.statistics.kinds import Kind, price_kind
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.state import OpenObject, WorkerRecord
 
@@ -21,7 +22,7 @@ _REST_DOUBLINGS = 4
 class Worker:
     """A worker's record, and what follows from it."""
 
-    __slots__ = ("free", "id", "kind", "place", "record", "requests", "share")
+    __slots__ = ("free", "id", "kind", "place", "price_kind", "record", "requests", "share")
 
     def __init__(self, record: WorkerRecord) -> None:
         self.id = record.id = sys.intern(record.id)
@@ -31,6 +32,7 @@ class Worker:
         #: This partition's part of their capacity.
         self.share = 0
         self.kind: Kind = 0
+        self.price_kind = price_kind(record.price)
         #: Index into `Roster.active`, or -1.
         self.place = -1
         self.free = False
@@ -39,7 +41,9 @@ class Worker:
 class Roster:
     """Every worker who was announced or has given a label."""
 
-    def __init__(self, rules: Rules, partition: int, partitions: int, scorer: Scorer) -> None:
+    def __init__(
+        self, rules: Rules, partition: int, partitions: int, statistics: Statistics[Any]
+    ) -> None:
         self._rules = rules
         self._partition = partition
         self._partitions = partitions
@@ -61,8 +65,8 @@ class Roster:
         self.changed: dict[str, WorkerRecord] = {}
         self._rest_ends: list[tuple[int, str]] = []
         self._qualities: Mapping[str, Kind] = {}
-        self._unmeasured = quality_kind(scorer.default_weights)
-        self.rescore(scorer)
+        self._unmeasured = statistics.newcomer
+        self.rescore(statistics)
 
     def worker(self, id: str) -> Worker:
         """The worker, whose record is about to change."""
@@ -111,13 +115,14 @@ class Roster:
             record.lapses = record.rests = record.rests_until = 0
             self.resting.discard(id)
         record.announced, record.active, record.price, record.capacity = after
+        worker.price_kind = price_kind(record.price)
         self._enlist(worker)
         self.partial |= not self.active
         return True
 
-    def rescore(self, scorer: Scorer) -> None:
+    def rescore(self, statistics: Statistics[Any]) -> None:
         """Move the active workers to their kinds under a new model."""
-        before, now = self._qualities, quality_kinds(scorer)
+        before, now = self._qualities, statistics.qualities
         self._qualities = now
         # Whichever list is shorter to walk: the active workers, or those in either model.
         workers: Iterable[Worker | None] = self.active
@@ -194,7 +199,7 @@ class Roster:
         return math.fsum(prices) / len(prices) if prices else 1.0
 
     def _kind_of(self, worker: Worker) -> Kind:
-        return self._qualities.get(worker.id, self._unmeasured) + price_kind(worker.record.price)
+        return self._qualities.get(worker.id, self._unmeasured) + worker.price_kind
 
     def _share_of(self, worker: Worker) -> int:
         """The partitions that get the remainder differ from worker to worker."""

@@ -7,8 +7,8 @@ from typing import Literal, get_args
 
 from msgspec import Struct
 
-from adasprt.policy.engine.lookahead import Kind
 from adasprt.policy.engine.roster import Worker
+from adasprt.policy.statistics.kinds import Kind
 from adasprt.schemas.stored.state import OpenObject
 
 WaitReason = Literal["busy", "resting", "no_active_worker", "too_few_workers", "reading_roster"]

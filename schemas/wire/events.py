@@ -63,11 +63,5 @@ class ObjectCancelled(_Event, frozen=True, tag="object.cancelled"):
     object: Id
 
 
-Event = (
-    WorkerUpdated
-    | ObjectCreated
-    | LabelSubmitted
-    | LabelDeclined
-    | ObjectVerified
-    | ObjectCancelled
-)
+ObjectEvent = ObjectCreated | LabelSubmitted | LabelDeclined | ObjectVerified | ObjectCancelled
+Event = WorkerUpdated | ObjectEvent

@@ -8,11 +8,10 @@ from functools import partial
 import msgspec
 
 from adasprt.cli.interpreter import tune_interpreter
-from adasprt.policy.engine import storage
 from adasprt.policy.engine.engine import Engine
 from adasprt.policy.job import Job
-from adasprt.policy.learning.scorer import Scorer
 from adasprt.policy.replay import Replay
+from adasprt.policy.statistics.factory import statistics_for
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.journal import StepRecord
 from adasprt.schemas.wire.decoding import decode_event
@@ -96,10 +95,11 @@ def _longest_step(objects, swaps):
     engine = _engine_with_started_objects(crowd, objects)
     steps = []
     for version in range(2, 2 + swaps):
-        scorer, before = Scorer(Crowd(100, seed=version).model(version)), len(steps)
+        model, before = Crowd(100, seed=version).model(version), len(steps)
+        statistics = statistics_for(engine.statistics.rules, model)
         while len(steps) == before or engine.has_work():
             began = time.process_time()
-            engine.begin_step(StepRecord(0, 0, at=0, model=version, work=2000), scorer)
+            engine.begin_step(StepRecord(0, 0, at=0, model=version, work=2000), statistics)
             _commit(engine)
             steps.append(time.process_time() - began)
     return 1000 * max(steps)
@@ -115,14 +115,14 @@ def memory(bench):
 
 def _bytes_an_object(objects, verify):
     crowd, before = Crowd(100), resident_bytes()
-    book = _engine_with_started_objects(crowd, objects, verify).book
-    assert len(book.memory.records if verify else book.open) == objects
+    engine = _engine_with_started_objects(crowd, objects, verify)
+    assert (engine.summary().remembered if verify else engine.open_objects) == objects
     return (resident_bytes() - before) / objects
 
 
 def _engine_with_started_objects(crowd, objects, verify=False):
     """Each has labels and waits for a third, which is the most work that a swap can meet."""
-    engine = Engine(Rules(min_labels=3), Scorer(crowd.model(1)))
+    engine = Engine(statistics_for(Rules(min_labels=3), crowd.model(1)))
     for event in crowd.roster():
         engine.handle(event)
     engine.trust_roster()
@@ -141,4 +141,4 @@ def _engine_with_started_objects(crowd, objects, verify=False):
 
 
 def _commit(engine):
-    return engine.take_outputs(), engine.take_evidence(), storage.take_changes(engine)
+    return engine.take_outputs(), engine.take_evidence(), engine.take_changes()

@@ -4,9 +4,8 @@ import json
 
 import msgspec
 
-from adasprt.policy.engine import explain, storage
 from adasprt.policy.engine.engine import Engine
-from adasprt.policy.learning.scorer import Scorer
+from adasprt.policy.statistics.factory import statistics_for
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.model import Model, WorkerRates
 from adasprt.schemas.wire.decoding import decode_event
@@ -15,18 +14,16 @@ from tests.support import events
 START = 1_800_000_000
 
 
-def scorer(rates, version=1, prior=0.5, labels=100_000):
+def model(rates, version=1, prior=0.5, labels=100_000):
     """`rates` gives each worker one accuracy, or (specificity, sensitivity)."""
     pairs = {w: r if isinstance(r, tuple) else (r, r) for w, r in rates.items()}
     workers = tuple(WorkerRates(w, *pair, labels=1000) for w, pair in pairs.items())
-    return Scorer(
-        Model(
-            version=version,
-            classes=("0", "1"),
-            prior=(1 - prior, prior),
-            labels=labels,
-            workers=workers,
-        )
+    return Model(
+        version=version,
+        classes=("0", "1"),
+        prior=(1 - prior, prior),
+        labels=labels,
+        workers=workers,
     )
 
 
@@ -39,15 +36,19 @@ class Harness:
 
     def __init__(self, rates=None, *, announce=True, partitions=1, **rules):
         self.rules = Rules(**({"audit_share": 0} | rules))
-        self.scorer = scorer(rates) if rates else Scorer(None)
+        self.model = model(rates) if rates else None
         self.partitions = partitions
-        self.engine = Engine(self.rules, self.scorer, 0, partitions)
+        self.engine = Engine(statistics_for(self.rules, self.model), 0, partitions)
         self.now = 1000 * START
         self.engine.set_time(self.now)
         self.outputs = []
         self.stored = {}
         if rates and announce:
             self.send(*map(events.worker, rates))
+
+    @property
+    def parts(self):
+        return self.engine._dispatcher
 
     def send(self, *sent):
         for event in sent:
@@ -63,19 +64,19 @@ class Harness:
         return self._settle()
 
     def refit(self, rates, **options):
-        self.scorer = scorer(rates, self.scorer.version + 1, **options)
-        self.engine.activate(self.scorer)
+        self.model = model(rates, self.engine.statistics.version + 1, **options)
+        self.engine.activate(statistics_for(self.rules, self.model))
         return self._settle()
 
     def restart(self, **rules):
         self.rules = msgspec.structs.replace(self.rules, **rules)
-        self.engine = Engine(self.rules, self.scorer, 0, self.partitions)
-        list(storage.restore(self.engine, self.stored))
+        self.engine = Engine(statistics_for(self.rules, self.model), 0, self.partitions)
+        list(self.engine.restore(self.stored))
         self.engine.set_time(self.now)
         return self._settle()
 
     def open_requests(self):
-        return {id: o.asked for id, o in self.engine.book.open.items() if o.request}
+        return {id: o.asked for id, o in self.parts.objects.open.items() if o.request}
 
     def answer(self, object, label):
         return self.send(events.label(object, self.open_requests()[object], label))
@@ -87,15 +88,15 @@ class Harness:
         return events.of_type(self.outputs, "object.decided")
 
     def view(self, object):
-        return explain.describe(self.engine, object, 0)
+        return self.engine.describe(object)
 
     def summary(self):
-        return explain.summarize(self.engine)
+        return self.engine.summary()
 
     def _settle(self):
         while self.engine.has_work():
             self.engine.work(100)
-        for key, value in storage.take_changes(self.engine):
+        for key, value in self.engine.take_changes():
             if value is None:
                 self.stored.pop(key, None)
             else:

@@ -3,7 +3,6 @@
 import msgspec
 import pytest
 
-from adasprt.policy.engine import storage
 from adasprt.schemas import limits
 from adasprt.schemas.errors import InputError
 from tests.policy.engine.harness import Harness, brief, equals
@@ -129,7 +128,7 @@ def test_the_stored_changes_are_the_whole_state():
         for object in list(harness.open_requests())[:3]:
             harness.answer(object, round % 2)
         harness.wait(35)
-    assert storage.snapshot(harness.engine) == harness.stored
+    assert harness.engine.snapshot() == harness.stored
     held, totals = harness.open_requests(), harness.summary().totals
     assert harness.restart() == []
     assert (harness.open_requests(), harness.summary().totals) == (held, totals)

@@ -44,11 +44,13 @@ def test_no_object_waits_that_could_move(seed):
     waited = 0
     for _ in range(300):
         _act(harness, luck, list(rates))
-        book = harness.engine.book
-        parked = [ticket.object for ticket in book.waiting.parked.values()]
-        steps = [book.chooser.choose(object) for object in parked]
+        parts = harness.parts
+        parked = [ticket.object for ticket in parts.waiting.parked.values()]
+        steps = [parts.routing.choose(object) for object in parked]
         assert all(isinstance(step, Wait) for step in steps)
-        assert +Counter(book.waiting.reasons) == Counter(step.reason for step in steps)
-        assert len(parked) + len(book.waiting.held) + book.deadlines.count == len(book.open)
+        assert +Counter(parts.waiting.reasons) == Counter(step.reason for step in steps)
+        assert len(parked) + len(parts.waiting.held) + parts.objects.expiries.count == len(
+            parts.objects.open
+        )
         waited += len(parked)
     assert waited > 300

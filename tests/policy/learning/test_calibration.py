@@ -3,7 +3,8 @@ import pytest
 
 from adasprt.policy.learning.calibration import recalibrate
 from adasprt.policy.learning.em import expit
-from adasprt.policy.learning.scorer import Scorer
+from adasprt.policy.statistics.two_classes import TwoClasses
+from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.evidence import Evidence
 from adasprt.schemas.stored.model import Calibration
 from tests.policy.learning.labelling import CROWD, learn, simulated
@@ -36,13 +37,15 @@ def test_corrections_alone_are_not_taken_for_a_sample():
 
 def stated_less_real(model, **options):
     evidence, truth = simulated(CROWD, 4000, seed=1, overlap=3, **options)
-    scorer = Scorer(model)
-    odds = dict.fromkeys(truth, scorer.prior_log_odds)
+    statistics = TwoClasses(Rules(), model)
+    odds = dict.fromkeys(truth, statistics.prior_log_odds)
     for name, worker, label in zip(
         evidence.objects, evidence.workers, evidence.labels, strict=True
     ):
-        odds[name] += scorer.weights[worker][label]
-    return np.mean([scorer.confidence(x) - ((x > 0) == truth[name]) for name, x in odds.items()])
+        odds[name] += statistics.weights[worker][label]
+    return np.mean(
+        [statistics.confidence(x) - ((x > 0) == truth[name]) for name, x in odds.items()]
+    )
 
 
 def test_true_labels_correct_a_crowd_that_shares_its_mistakes():
@@ -60,7 +63,7 @@ def test_an_object_does_not_vouch_for_its_own_workers():
     flippers = {f"w{i}": 0.5 for i in range(750)}
     model = learn(simulated(flippers, 1000, overlap=3, gold=1000)[0])
     assert np.mean(np.sign(model.calibration.margins)) == pytest.approx(0, abs=0.1)
-    assert Scorer(model).confidence(3) < 0.6
+    assert TwoClasses(Rules(), model).confidence(3) < 0.6
 
 
 def test_the_correction_outlives_the_window():

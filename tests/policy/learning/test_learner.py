@@ -3,7 +3,7 @@ import pickle
 import pytest
 
 from adasprt.policy.learning.learner import Learner
-from adasprt.policy.learning.scorer import Scorer
+from adasprt.policy.statistics.two_classes import TwoClasses
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.evidence import Evidence
 from adasprt.schemas.stored.model import decode_model, encode_model
@@ -37,7 +37,7 @@ def test_many_warm_fits_end_where_one_cold_fit_does():
 
 
 def test_a_worker_who_is_mostly_wrong_counts_for_the_other_class():
-    no, yes = Scorer(learn(simulated(CROWD | {"liar": 0.1}, 300)[0])).weights["liar"]
+    no, yes = TwoClasses(Rules(), learn(simulated(CROWD | {"liar": 0.1}, 300)[0])).weights["liar"]
     assert no > 1.5 > -1.5 > yes
 
 
@@ -156,9 +156,9 @@ def test_single_labels_do_not_wear_away_what_was_measured():
 
 def test_after_one_class_alone_the_other_can_still_be_believed():
     perfect = dict.fromkeys("abc", 1.0)
-    scorer = Scorer(stored(learn(*stream(perfect, 10, prior=0))))
-    assert scorer.model.prior[1] < 0.01
-    assert scorer.prior_log_odds + sum(yes for _, yes in scorer.weights.values()) > 3
+    statistics = TwoClasses(Rules(), stored(learn(*stream(perfect, 10, prior=0))))
+    assert statistics.model.prior[1] < 0.01
+    assert statistics.prior_log_odds + sum(yes for _, yes in statistics.weights.values()) > 3
 
 
 def test_true_labels_that_contradict_everyone_give_a_usable_model():

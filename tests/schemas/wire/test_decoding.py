@@ -153,5 +153,5 @@ def test_no_event_however_formed_stops_the_engine(sent, routing, max_labels):
             msgspec.json.encode(reject(data, str(error), 0, 0))
     harness.wait(1000)
     assert storage.snapshot(harness.engine) == harness.stored
-    for id in [*harness.engine.book.open, *harness.engine.book.memory.records]:
+    for id in [*harness.parts.objects.open, *harness.parts.objects.remembered.records]:
         assert explain.describe(harness.engine, id, 0).object == id

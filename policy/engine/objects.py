@@ -1,17 +1,15 @@
 """A partition's objects, and the acts that change them and produce output."""
 
 import math
+from typing import Any
 
 import msgspec
 
-from adasprt.policy.engine.calendar import Deadlines, Memory
-from adasprt.policy.engine.chooser import Chooser
-from adasprt.policy.engine.exploration import Exploration
+from adasprt.policy.engine.calendar import Expiries, Remembered
 from adasprt.policy.engine.roster import Roster, Worker
-from adasprt.policy.engine.waiting import WaitingRoom
-from adasprt.policy.learning.scorer import Scorer
+from adasprt.policy.statistics.base import Statistics
 from adasprt.schemas import limits
-from adasprt.schemas.rules import Rules
+from adasprt.schemas.errors import InputError
 from adasprt.schemas.stored.evidence import Evidence
 from adasprt.schemas.stored.state import ClosedObject, OpenObject, Outcome, Totals, encode
 from adasprt.schemas.wire.outputs import (
@@ -33,27 +31,23 @@ def _encode_closed(closed: ClosedObject) -> bytes:
     return bytes(memoryview(encode(closed)))
 
 
-class Book:
-    """All that an engine knows. `Engine` says what happens when; this class does it."""
+class Objects:
+    """The open and remembered objects. `Dispatcher` and `Handlers` say what happens when."""
 
-    def __init__(self, rules: Rules, partition: int, partitions: int, scorer: Scorer) -> None:
-        self.rules = rules
-        self.roster = Roster(rules, partition, partitions, scorer)
-        self.exploration = Exploration(rules, partitions, scorer)
-        self.chooser = Chooser(rules, self.roster, self.exploration, scorer)
-        self.waiting = WaitingRoom()
-        self.deadlines = Deadlines()
-        self.memory = Memory(rules.retention)
+    def __init__(
+        self, roster: Roster, statistics: Statistics[Any], partition: int, partitions: int
+    ) -> None:
+        self.roster, self.statistics, self.rules = roster, statistics, statistics.rules
+        self._partitions = partitions
+        self.expiries = Expiries()
+        self.remembered = Remembered(self.rules.retention)
         self.open: dict[str, OpenObject] = {}
         self.totals = Totals()
         self.outputs: list[Output] = []
         self.evidence = Evidence()
         #: Objects to store: open, closed (as bytes), or forgotten (None).
         self.changed: dict[str, OpenObject | bytes | None] = {}
-        self.request_prefix = f"{rules.job}-{partition}-"
-        #: The log-odds above which the second class is the cheaper decision. The margin gives a
-        #: tie to the first class, in whichever order its weights were summed.
-        self._threshold = math.log(rules.error_weights[0] / rules.error_weights[1]) + 1e-9
+        self.request_prefix = f"{self.rules.job}-{partition}-"
         self.set_time(0)
 
     def set_time(self, now: int) -> None:
@@ -66,18 +60,24 @@ class Book:
     def start_clock(self, now: int) -> None:
         """Count what was requested or closed before any time was known as done at `now`."""
         self.set_time(now)
-        self.memory.postpone(self.second)
+        self.remembered.postpone(self.second)
         for object in self.open.values():
             if object.request:
-                self.deadlines.remove(object)
+                self.expiries.remove(object)
                 object.expires = self._expires
-                self.deadlines.add(object)
+                self.expiries.add(object)
 
-    def has_room(self) -> bool:
-        """Whether another object may start. Only a young model limits that."""
-        return not self.exploration.young or self.exploration.has_room(
-            self.deadlines.count + self.waiting.reasons["busy"]
-        )
+    def add(self, id: str, *, to_close: bool = False) -> OpenObject:
+        """Open an unknown object."""
+        most = self.rules.max_open_objects
+        if len(self.open) * self._partitions >= most and not to_close:
+            raise InputError(
+                f"object: the backlog is full (max_open_objects is {most}); "
+                "send the event again later"
+            )
+        self.totals.objects += 1
+        object = self.open[id] = OpenObject(id, self.totals.objects, {})
+        return object
 
     def request(self, object: OpenObject, worker: Worker | None) -> None:
         """Ask a free worker, or under open routing anyone."""
@@ -90,7 +90,7 @@ class Book:
         else:
             object.asked = worker.id
             self.roster.assign(worker, object)
-        self.deadlines.add(object)
+        self.expiries.add(object)
         self.changed[object.id] = object
         self.outputs.append(
             LabelRequested(
@@ -98,14 +98,14 @@ class Book:
                 f"{self.request_prefix}{object.request}",
                 object.asked,
                 self._expires_at,
-                self.chooser.scorer.version,
+                self.statistics.version,
                 exclude,
             )
         )
 
     def close_request(self, object: OpenObject) -> None:
         """End the open request, which was answered, declined or withdrawn."""
-        self.deadlines.remove(object)
+        self.expiries.remove(object)
         if object.asked is not None:
             self.roster.release(self.roster.workers[object.asked], object)
         object.request, object.asked, object.expires = 0, None, 0
@@ -123,24 +123,20 @@ class Book:
         """Close an object with its true label, or else the label that risks least."""
         if object.request:
             self.withdraw(object, "decided")
-        log_odds, weights = self.chooser.weigh(object)
+        verdict = self.statistics.judge(object)
         if truth is None:
-            label = 1 if log_odds > self._threshold else 0
-            confidence = self.chooser.scorer.confidence(log_odds)
-            if label != (log_odds > 0):
-                confidence = 1 - confidence
-            confidence = int(1e6 * confidence + 0.5) / 1e6
+            label, confidence = verdict.label, int(1e6 * verdict.confidence + 0.5) / 1e6
         else:
             label, confidence = truth, 1.0
         self.totals.decided_labels += len(object.labels)
-        closed = self._close(object, reason, label, confidence, weights, truth)
+        closed = self._close(object, reason, label, confidence, verdict.weights, truth)
         self._publish(object.id, closed, reason)
 
     def cancel(self, object: OpenObject) -> None:
         """Close an object without a decision."""
         if object.request:
             self.withdraw(object, "cancelled")
-        self._close(object, "cancelled", None, 0.0, self.chooser.weigh(object)[1], None)
+        self._close(object, "cancelled", None, 0.0, self.statistics.judge(object).weights, None)
 
     def correct(self, id: str, closed: ClosedObject, truth: int) -> None:
         """Record a closed object's true label, and publish it if the decision was another."""
@@ -151,14 +147,22 @@ class Book:
             self._publish(id, closed, "verified")
         self.rewrite(id, closed)
 
+    def next_due(self) -> float:
+        """The second in which a request next expires, or an object is to be forgotten."""
+        return min(self.expiries.next(), self.remembered.next())
+
+    def forget(self, now: float, most: int) -> None:
+        """Forget up to `most` closed objects whose time is up."""
+        self.changed.update(dict.fromkeys(self.remembered.forget(now, most)))
+
     def recall(self, id: str) -> ClosedObject | None:
         """A closed object, if it is remembered."""
-        record = self.memory.records.get(id)
+        record = self.remembered.records.get(id)
         return None if record is None else _decode_closed(record)
 
     def rewrite(self, id: str, closed: ClosedObject) -> None:
         """Store a change to a remembered object."""
-        self.memory.records[id] = self.changed[id] = _encode_closed(closed)
+        self.remembered.records[id] = self.changed[id] = _encode_closed(closed)
 
     def _close(
         self,
@@ -174,14 +178,14 @@ class Book:
             outcome,
             label,
             confidence,
-            self.chooser.scorer.version,
+            self.statistics.version,
             object.labels,
             weights,
             truth,
         )
         del self.open[object.id]
         record = self.changed[object.id] = _encode_closed(closed)
-        self.memory.add(object.id, record, self.second)
+        self.remembered.add(object.id, record, self.second)
         outcomes = self.totals.outcomes
         outcomes[outcome] = outcomes.get(outcome, 0) + 1
         return closed
@@ -197,6 +201,6 @@ class Book:
                 closed.confidence,
                 reason,
                 answers,
-                self.chooser.scorer.version,
+                self.statistics.version,
             )
         )

@@ -1,6 +1,5 @@
 """One fit to all of a label file."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -9,11 +8,12 @@ from msgspec import to_builtins
 from msgspec.structs import replace
 
 from adasprt.policy.learning.learner import Learner
-from adasprt.policy.learning.scorer import Scorer
+from adasprt.policy.statistics.factory import statistics_for
 from adasprt.schemas.labelset import LabelSet
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.evidence import Evidence
 from adasprt.schemas.stored.model import Model
+from adasprt.schemas.stored.state import OpenObject
 
 
 @dataclass(frozen=True)
@@ -46,13 +46,12 @@ def fit(labels: LabelSet, rules: Rules | None = None) -> Fit:
         evidence.objects += [name] * len(answers)
         evidence.workers += answers
         evidence.labels += answers.values()
-    learner = Learner(replace(rules, classes=labels.classes, refit_window=max(100, len(evidence))))
+    rules = replace(rules, classes=labels.classes, refit_window=max(100, len(evidence)))
+    learner = Learner(rules)
     learner.add(evidence)
-    scorer = Scorer(model := learner.fit())
-    threshold = math.log(rules.error_weights[0] / rules.error_weights[1]) + 1e-9
+    statistics = statistics_for(rules, model := learner.fit())
     decisions = {}
     for name, answers in labels.labels.items():
-        odds = scorer.prior_log_odds + sum(scorer.weights[w][a] for w, a in answers.items())
-        label, confidence = int(odds > threshold), scorer.confidence(odds)
-        decisions[name] = (label, confidence if label == (odds > 0) else 1 - confidence)
+        verdict = statistics.judge(OpenObject(name, 0, answers))
+        decisions[name] = (verdict.label, verdict.confidence)
     return Fit(model, decisions | {name: (label, 1.0) for name, label in truth.items()})

@@ -1,0 +1,1 @@
+"""Whom an object asks: one class for each value of the setting `routing`."""

@@ -1,0 +1,7 @@
+"""The routing of each name."""
+
+from adasprt.policy.engine.routing.assign import Assign
+from adasprt.policy.engine.routing.base import Routing
+from adasprt.policy.engine.routing.open import Open
+
+ROUTINGS: dict[str, type[Routing]] = {"assign": Assign, "open": Open}

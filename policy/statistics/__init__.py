@@ -1,0 +1,1 @@
+"""What labels say about an object, and what more of them would be worth."""

@@ -1,0 +1,158 @@
+"""The interface between the engine and the statistics.
+
+The engine knows queues, time, capacity and money. It passes a *belief* from `Statistics.believe`
+to a `Planner` without looking inside. Every result must depend on the arguments alone, and never
+on what was asked before: a replay asks in another order.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Generic, TypeVar
+
+from msgspec import Struct
+
+from adasprt.policy.statistics.kinds import Kind
+from adasprt.policy.tables.solver import Experiment
+from adasprt.schemas.rules import Rules
+from adasprt.schemas.stored.model import Model
+from adasprt.schemas.stored.state import OpenObject
+
+Belief = TypeVar("Belief")
+
+#: Stopping is judged against this many of an object's best workers, and by the table after them.
+DEPTH = 4
+_PLANNERS_KEPT = 5
+
+
+class Verdict(Struct, gc=False):
+    """The class that risks least, by position, and the probability that it is right."""
+
+    label: int
+    confidence: float
+    #: The prior's log-odds and then each label's weight, in thousandths, for people to read.
+    weights: list[int]
+    #: Whether another class risks as little.
+    tie: bool = False
+
+
+class Outlook:
+    """What stopping risks, and going on with each kind, at one belief and label count.
+
+    The table assumes good workers afterwards, so by it even a coin-flipper beats stopping. A free
+    worker is therefore taken only if their regret against the best one that the object could wait
+    for is at most `slack` times the regret of a useless label at their price.
+    """
+
+    __slots__ = ("_acceptable", "bar", "decisive", "place", "risk", "stop", "verdicts")
+
+    def __init__(
+        self,
+        place: tuple[int, float],
+        stop: float,
+        risk: dict[Kind, float],
+        bar: dict[Kind, float],
+        decisive: frozenset[Kind],
+    ) -> None:
+        #: The stage and the rounded log-odds. Objects at one place have much the same needs.
+        self.place = place
+        #: The risk of deciding now.
+        self.stop = stop
+        #: The risk of going on with each kind, best first.
+        self.risk = risk
+        #: A kind is close enough when the best risk on offer is no lower than this.
+        self.bar = bar
+        #: The kinds whose label pays even if it is the last.
+        self.decisive = decisive
+        #: Where a planner may keep the results of `Planner.pays`.
+        self.verdicts: dict[tuple[Kind, ...], bool] = {}
+        self._acceptable: dict[tuple[Kind, bool], tuple[list[Kind], frozenset[Kind]]] = {}
+
+    def ceiling(self, best: Kind, forced: bool) -> float:
+        """The highest risk worth taking: unless a label is forced, it must beat stopping."""
+        return math.inf if forced else max(self.stop, self.risk[best])
+
+    def acceptable(self, best: Kind, forced: bool) -> tuple[list[Kind], frozenset[Kind]]:
+        """The kinds that are close enough to `best`: best first, and as a set."""
+        found = self._acceptable.get((best, forced))
+        if found is None:
+            lowest, ceiling, bar = self.risk[best], self.ceiling(best, forced), self.bar
+            kinds = [k for k, risk in self.risk.items() if risk <= ceiling and bar[k] <= lowest]
+            found = self._acceptable[best, forced] = (kinds, frozenset(kinds))
+        return found
+
+
+class Planner(ABC, Generic[Belief]):
+    """When to stop and whom to ask, for one pool of workers.
+
+    A *stage* is the number of labels so far, or always 0 where `max_labels` is 0.
+    """
+
+    #: By stage, the log-odds between which another label can pay, for people to read.
+    boundaries: list[tuple[float, float]]
+
+    @abstractmethod
+    def settled(self, stage: int, belief: Belief) -> bool:
+        """Whether no label is worth its price. It runs for every label, so it must be quick."""
+
+    @abstractmethod
+    def outlook(self, stage: int, belief: Belief) -> Outlook:
+        """The outlook for every kind of the pool. A settled belief needs one too, for audits."""
+
+    @abstractmethod
+    def pays(self, outlook: Outlook, kinds: tuple[Kind, ...]) -> bool:
+        """Whether to go on with workers of these kinds, best first, each of whom answers once.
+
+        `kinds` are all that the object has left, or the first DEPTH + 1.
+        """
+
+
+class Statistics(ABC, Generic[Belief]):
+    """One model under one set of rules. It never changes, and a daemon's partitions share it."""
+
+    #: The quality of each worker in the model, and of anyone else.
+    qualities: Mapping[str, Kind]
+    newcomer: Kind
+
+    def __init__(self, rules: Rules, model: Model | None) -> None:
+        self.rules, self.model = rules, model
+        self.version = model.version if model else 0
+        self.labels = model.labels if model else 0
+        #: The labels behind each worker's rates.
+        self.counts = {w.worker: w.labels for w in model.workers} if model else {}
+        self._planners: dict[frozenset[Kind] | float, Planner[Belief]] = {}
+
+    @abstractmethod
+    def believe(self, object: OpenObject) -> Belief:
+        """What its prior and labels say, worked out afresh, which is how a new model rescores."""
+
+    @abstractmethod
+    def judge(self, object: OpenObject) -> Verdict:
+        """The decision if labelling stopped now."""
+
+    @abstractmethod
+    def stand_in(self, quality: Kind) -> Experiment:
+        """A two-class worker who is about as useful. Deadlines and budgets are planned on these."""
+
+    def for_roster(self, kinds: frozenset[Kind]) -> Planner[Belief]:
+        """The planner when adasprt chooses among these kinds."""
+        return self._keep(kinds, lambda: self._plan_for_roster(kinds))
+
+    def for_anyone(self, price: float) -> Planner[Belief]:
+        """The planner when anyone may answer, each as often as they have so far."""
+        return self._keep(price, lambda: self._plan_for_anyone(price))
+
+    @abstractmethod
+    def _plan_for_roster(self, kinds: frozenset[Kind]) -> Planner[Belief]: ...
+
+    @abstractmethod
+    def _plan_for_anyone(self, price: float) -> Planner[Belief]: ...
+
+    def _keep(
+        self, key: frozenset[Kind] | float, plan: Callable[[], Planner[Belief]]
+    ) -> Planner[Belief]:
+        planners = self._planners
+        planner = planners[key] = planners.pop(key, None) or plan()
+        if len(planners) > _PLANNERS_KEPT:
+            del planners[next(iter(planners))]
+        return planner

@@ -1,0 +1,105 @@
+"""The paper's statistics: two classes, and two-coin workers who err independently."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from adasprt.policy.learning.em import answer_weights, logit
+from adasprt.policy.learning.history import UNMEASURED
+from adasprt.policy.statistics.base import Statistics, Verdict
+from adasprt.policy.statistics.kinds import Kind
+from adasprt.policy.statistics.lookahead import Lookahead, Pool, qualities_of
+from adasprt.policy.tables.frontier import frontier
+from adasprt.policy.tables.solver import Experiment, two_coin
+from adasprt.schemas.rules import Rules
+from adasprt.schemas.stored.model import Calibration, Model
+from adasprt.schemas.stored.state import OpenObject
+
+#: Log-odds that differ by less are equal, in whichever order their weights were summed.
+_TIE = 1e-9
+
+
+class TwoClasses(Statistics[float]):
+    """A belief is the posterior log-odds of the second class: the paper's l, plus the prior's."""
+
+    def __init__(self, rules: Rules, model: Model | None) -> None:
+        super().__init__(rules, model)
+        workers = model.workers if model else ()
+        self.prior_log_odds = logit(model.prior[1]) if model else 0.0
+        weights = answer_weights(
+            np.array([w.specificity for w in workers]), np.array([w.sensitivity for w in workers])
+        ).reshape(-1, 2)
+        #: The log-likelihood ratio of a worker's answer 0, and of their answer 1.
+        self.weights: dict[str, tuple[float, float]] = {
+            w.worker: (first, second)
+            for w, (first, second) in zip(workers, weights.tolist(), strict=True)
+        }
+        self._unmeasured = (-logit(UNMEASURED), logit(UNMEASURED))
+        self.qualities = dict(zip(self.weights, qualities_of(weights), strict=True))
+        [self.newcomer] = qualities_of(np.array([self._unmeasured]))
+        calibration = model.calibration if model else Calibration()
+        self._half_slope, self._half_reach = calibration.slope / 2, calibration.reach / 2
+        #: The log-odds above which the second class is the cheaper decision.
+        self._threshold = math.log(rules.error_weights[0] / rules.error_weights[1])
+
+    def believe(self, object: OpenObject) -> float:
+        """The sum of the prior's log-odds and the labels' weights."""
+        total = self.prior_log_odds if object.prior is None else _log_odds(object.prior)
+        weights, unmeasured = self.weights, self._unmeasured
+        for worker, label in object.labels.items():
+            total += weights.get(worker, unmeasured)[label]
+        return total
+
+    def judge(self, object: OpenObject) -> Verdict:
+        """`decide` at the object's log-odds."""
+        total = self.prior_log_odds if object.prior is None else _log_odds(object.prior)
+        terms = [int(1000 * total)]
+        weights, unmeasured = self.weights, self._unmeasured
+        for worker, label in object.labels.items():
+            weight = weights.get(worker, unmeasured)[label]
+            total += weight
+            terms.append(int(1000 * weight))
+        return self.decide(total, terms)
+
+    def decide(self, log_odds: float, weights: list[int]) -> Verdict:
+        """The verdict at these log-odds. A tie goes to the first class."""
+        label = 1 if log_odds > self._threshold + _TIE else 0
+        confidence = self.confidence(log_odds)
+        if label != (log_odds > 0):
+            confidence = 1 - confidence
+        return Verdict(label, confidence, weights, abs(log_odds - self._threshold) <= _TIE)
+
+    def confidence(self, log_odds: float) -> float:
+        """The probability that the side to which `log_odds` leans is right."""
+        return 0.5 + self._half_reach * math.tanh(self._half_slope * abs(log_odds))
+
+    def stand_in(self, quality: Kind) -> Experiment:
+        """The worker themselves."""
+        pool = Pool([quality])
+        return two_coin(float(pool.specificity[0]), float(pool.sensitivity[0]))
+
+    def _plan_for_roster(self, kinds: frozenset[Kind]) -> Lookahead:
+        pool = Pool(sorted(kinds))
+        experiments = [
+            two_coin(float(pool.specificity[i]), float(pool.sensitivity[i]), float(pool.price[i]))
+            for i in frontier(pool.specificity, pool.sensitivity, pool.price)
+        ]
+        return Lookahead(self.rules, pool, experiments)
+
+    def _plan_for_anyone(self, price: float) -> Lookahead:
+        """A label is one experiment, whose response is who answered and what they said."""
+        shares = Counter({self.newcomer: 1})
+        for worker, kind in self.qualities.items():
+            shares[kind] += self.counts[worker]
+        pool = Pool(sorted(+shares))
+        share = np.array([shares[kind] for kind in pool.kinds.tolist()]) / shares.total()
+        likelihoods = tuple(
+            tuple(np.concatenate((share * (1 - yes), share * yes)).tolist())
+            for yes in (1 - pool.specificity, pool.sensitivity)
+        )
+        return Lookahead(self.rules, pool, [Experiment(likelihoods, price)])
+
+
+def _log_odds(prior: tuple[float, ...]) -> float:
+    return math.log(max(prior[1], 1e-9) / max(prior[0], 1e-9))
