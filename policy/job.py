@@ -122,7 +122,7 @@ def require_same_classes(model: Model, rules: Rules) -> None:
     """Refuse a model that was fitted to another question."""
     classes = Classes(rules.classes)
     try:
-        same = [classes.index(name) for name in model.classes] == [0, 1]
+        same = [classes.index(name) for name in model.classes] == [*range(len(rules.classes))]
     except InputError:
         same = False
     if not same:

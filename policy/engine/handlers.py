@@ -47,7 +47,7 @@ class Handlers:
     def describe(self, event: ObjectCreated, id: str, object: OpenObject | None) -> None:
         """Take what `object.created` says, once."""
         objects = self._objects
-        prior = None if event.prior is None else self._classes.probabilities(event.prior)
+        prior = None if event.prior is None else self._classes.prior(event.prior)
         new = object is None
         if object is None:
             object = objects.add(id)

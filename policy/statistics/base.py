@@ -34,6 +34,8 @@ class Verdict(Struct, gc=False):
     weights: list[int]
     #: Whether another class risks as little.
     tie: bool = False
+    #: Each class's probability, where there are more than two.
+    probabilities: list[float] | None = None
 
 
 class Outlook:
@@ -152,7 +154,7 @@ class Statistics(ABC, Generic[Belief]):
         self, key: frozenset[Kind] | float, plan: Callable[[], Planner[Belief]]
     ) -> Planner[Belief]:
         planners = self._planners
-        planner = planners[key] = planners.pop(key, None) or plan()
+        planner = planners[key] = planners.pop(key) if key in planners else plan()
         if len(planners) > _PLANNERS_KEPT:
             del planners[next(iter(planners))]
         return planner

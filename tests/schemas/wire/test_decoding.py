@@ -9,7 +9,6 @@ from aiokafka.partitioner import DefaultPartitioner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from adasprt.policy.engine import explain, storage
 from adasprt.schemas import limits
 from adasprt.schemas.classes import Classes
 from adasprt.schemas.errors import InputError
@@ -152,6 +151,6 @@ def test_no_event_however_formed_stops_the_engine(sent, routing, max_labels):
         except InputError as error:
             msgspec.json.encode(reject(data, str(error), 0, 0))
     harness.wait(1000)
-    assert storage.snapshot(harness.engine) == harness.stored
+    assert harness.engine.snapshot() == harness.stored
     for id in [*harness.parts.objects.open, *harness.parts.objects.remembered.records]:
-        assert explain.describe(harness.engine, id, 0).object == id
+        assert harness.engine.describe(id).object == id
