@@ -48,6 +48,10 @@ class RefusedError(AdasprtError):
         self.status = status
 
 
+class UnfinishedError(AdasprtError):
+    """A connector can do no more, though the daemon is well. The results so far are still given."""
+
+
 class _Named(msgspec.Struct):
     object: str
 
@@ -248,7 +252,7 @@ class Client:
             except (aiohttp.ClientError, TimeoutError) as error:
                 hint = "" if self._has_answered else "; start one, or give its address with --url"
                 failure = AdasprtError(
-                    f"cannot reach a daemon at {self.url}: {_cause(error)}{hint}"
+                    f"cannot reach a daemon at {self.url}: {cause_of(error)}{hint}"
                 )
             else:
                 self._has_answered = True
@@ -316,7 +320,8 @@ def _checked(text: str) -> str:
     return str(url.with_fragment(None)).rstrip("/")
 
 
-def _cause(error: Exception) -> str:
+def cause_of(error: Exception) -> str:
+    """Why a call got no answer, in a few words."""
     if isinstance(error, TimeoutError):
         return "it does not answer"
     if isinstance(error, aiohttp.ClientResponseError):

@@ -19,7 +19,7 @@ from adasprt.cli.output import JsonFlag, note, print_json, results
 from adasprt.cli.remote import connect
 from adasprt.cli.saving import check_targets, replacing
 from adasprt.cli.signals import until_stopped
-from adasprt.connectors.client import Client
+from adasprt.connectors.client import Client, UnfinishedError
 from adasprt.daemon.diagnostics import configure_logging
 from adasprt.daemon.service import Daemon
 from adasprt.daemon.settings import Settings
@@ -115,12 +115,15 @@ def run_connector(
 async def _run(
     connection: Connection, work: Callable[[Client], Awaitable[None]], order: Sequence[str]
 ) -> None:
-    client, done = None, False
+    client, done, unfinished = None, False, None
     async with AsyncExitStack() as stack:
         async with until_stopped():
             client = await stack.enter_async_context(_daemon(connection))
             async with showing_progress(client):
-                await work(client)
+                try:
+                    await work(client)
+                except UnfinishedError as error:
+                    unfinished = error
             done = True
         if client is None:
             raise AdasprtError("stopped before the work began")
@@ -132,6 +135,8 @@ async def _run(
         if connection.decisions:
             await _write_decisions(client, connection.decisions, order)
     _report(status, connection.as_json)
+    if unfinished:
+        raise unfinished
     if connection.until_done and not done:
         raise AdasprtError(
             f"stopped with {status.open:,} objects open; the same command goes on from here"
