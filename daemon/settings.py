@@ -81,6 +81,13 @@ class Settings(BaseSettings):
     warmup_labels: int = _rule("warmup_labels", "The most labels for one warm-up object.")
     audit_share: float = _rule("audit_share", "Share of objects that measure the workers.")
     audit_labels: int = _rule("audit_labels", "Labels for each of those objects.")
+    trusted_checks: float = _rule(
+        "trusted_checks", "A trusted worker checks the n-th object with this chance over n."
+    )
+    target_accuracy: float | None = _rule(
+        "target_accuracy", "The share of decisions promised to be right. Needs a trusted worker."
+    )
+    target_confidence: float = _rule("target_confidence", "The chance that this promise holds.")
     refit_labels: int = _rule("refit_labels", "Refit after this many new labels; sooner at first.")
     refit_interval: float = _rule("refit_interval", "Seconds after which a refit is due.")
     refit_window: int = _rule("refit_window", "The most recent labels that a refit reads.")

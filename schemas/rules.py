@@ -35,6 +35,9 @@ class Rules(msgspec.Struct, frozen=True, kw_only=True):
     warmup_labels: int = 40
     audit_share: float = 0.05
     audit_labels: int = 5
+    trusted_checks: float = 3
+    target_accuracy: float | None = None
+    target_confidence: float = 0.95
     refit_labels: int = 2000
     refit_interval: float = 60
     refit_window: int = 200_000
@@ -56,6 +59,7 @@ class Rules(msgspec.Struct, frozen=True, kw_only=True):
             ("warmup_labels", 1, most),
             ("audit_share", 0, 1),
             ("audit_labels", 1, most),
+            ("trusted_checks", 0, 10**9),
             ("refit_labels", 1, 10**12),
             ("refit_interval", 0.001, _CENTURY),
             ("refit_window", 100, 10**8),
@@ -68,6 +72,11 @@ class Rules(msgspec.Struct, frozen=True, kw_only=True):
             raise InputError(
                 f"min_labels: {self.min_labels} is more than max_labels ({self.max_labels})"
             )
+        for name in ("target_accuracy", "target_confidence"):
+            if (value := getattr(self, name)) is not None and not 0.5 <= value < 1:
+                raise InputError(
+                    f"{name}: must be a share from 0.5 to below 1, such as 0.95, got {value}"
+                )
         self._settle_costs()
         if self.routing not in ("assign", "open"):
             raise InputError(f"routing: must be assign or open, got {self.routing!r}")

@@ -33,6 +33,8 @@ class Votes:
     labels: Ints
     object_count: int
     worker_count: int
+    #: How much each object counts in the workers' rates, where not all count 1.
+    weights: Floats | None = None
 
     @cached_property
     def cells(self) -> Ints:
@@ -47,11 +49,14 @@ class Votes:
     @cached_property
     def answers(self) -> Floats:
         """The number of labels, by worker and answer."""
-        return np.bincount(self.cells, minlength=2 * self.worker_count).reshape(-1, 2).astype(float)
+        weights = None if self.weights is None else self.weights[self.objects]
+        return np.bincount(self.cells, weights, 2 * self.worker_count).reshape(-1, 2).astype(float)
 
     def tally(self, second: Floats) -> Floats:
         """Labels by true class, worker and answer, given each object's chance of class 1."""
         tally = np.empty((2, self.worker_count, 2))
+        if self.weights is not None:
+            second = second * self.weights
         tally[1] = total(self.cells, second[self.objects], 2 * self.worker_count).reshape(-1, 2)
         np.subtract(self.answers, tally[1], out=tally[0])
         return tally
@@ -68,6 +73,8 @@ class Votes:
         """
         own = second[self.objects]
         rest = 1 - own
+        if self.weights is not None:
+            own, rest = own * self.weights[self.objects], rest * self.weights[self.objects]
         sizes = counts[..., 0] + counts[..., 1]
         if_first = (counts[0].ravel()[self.cells] - rest) / (sizes[0][self.workers] - rest)
         if_second = (counts[1].ravel()[self.cells] - own) / (sizes[1][self.workers] - own)

@@ -52,6 +52,10 @@ class History(ABC, Generic[Fitted]):
         self._make_room()
         return numbers
 
+    def ids(self) -> dict[int, str]:
+        """Each worker's id by their number. Former selves have none."""
+        return {2 * number: id for id, number in self._numbering.items()}
+
     def outlived(self, sample: Sample) -> list[tuple[int, int]]:
         """Workers with more fitted labels in the window than stand behind their rates.
 
@@ -99,6 +103,10 @@ class History(ABC, Generic[Fitted]):
     @abstractmethod
     def estimate(self, sample: Sample, *, cold: bool, calibrated: bool) -> Fitted:
         """Fit the sample. `cold` if no label was fitted yet, `calibrated` if a true one was."""
+
+    @abstractmethod
+    def chances(self, sample: Sample, estimate: Fitted) -> Floats:
+        """For each label, the chance that it is right, by its object's labels alone."""
 
     @abstractmethod
     def changes(self, sample: Sample, estimate: Fitted) -> list[Change]:

@@ -2,14 +2,19 @@
 
 from typing import Any
 
+from msgspec import UNSET
+from msgspec.structs import replace
+
+from adasprt.policy.learning import mistakes
 from adasprt.policy.learning.calibration import recalibrate
 from adasprt.policy.learning.em import UNKNOWN
 from adasprt.policy.learning.history import MATURE_LABELS as MATURE_LABELS
 from adasprt.policy.learning.history import History
+from adasprt.policy.learning.strengths import learn_strengths
 from adasprt.policy.learning.two_coin import TwoCoinHistory
 from adasprt.policy.learning.window import Sample, Window
 from adasprt.schemas.rules import Rules
-from adasprt.schemas.stored.evidence import Evidence
+from adasprt.schemas.stored.evidence import Evidence, Trial
 from adasprt.schemas.stored.model import Calibration, Model
 
 #: A young model is refitted when its labels have grown by this share, and by this many at least.
@@ -31,6 +36,9 @@ class Learner:
         self._version, self._labels = (previous.version, previous.labels) if previous else (0, 0)
         self._calibration = previous.calibration if previous else Calibration()
         self._new_labels = self._new_gold = self._gold = 0
+        self._correction = (previous and previous.correction) or None
+        self._trials: list[Trial] = []
+        self._strengths = {each.worker: each for each in (previous and previous.strengths) or ()}
 
     def add(self, evidence: Evidence, *, fitted: bool = False) -> None:
         """Take evidence. What the previous model has counted is `fitted`, and comes first."""
@@ -39,6 +47,7 @@ class Learner:
         if not fitted:
             self._new_labels += len(evidence.labels)
             self._new_gold += len(evidence.gold)
+            self._trials += evidence.trials
 
     def due(self, seconds_since_fit: float) -> bool:
         """Whether to fit now."""
@@ -58,6 +67,9 @@ class Learner:
     def fit(self) -> Model:
         """The next model."""
         window, history = self._window, self._history
+        if self._trials:
+            self._correction, self._trials = mistakes.updated(self._correction, self._trials), []
+        window.trusted = self._correction is not None
         window.advance()
         sample = window.sample()
         if outlived := history.outlived(sample):
@@ -74,16 +86,21 @@ class Learner:
                 sample = window.sample()
                 estimate = self._estimate(sample)
             self._calibrate(sample, estimate)
+            self._learn_strengths(sample, estimate)
         history.settle(sample, estimate)
 
         window.mark_fitted()
         self._version += 1
         self._labels += self._new_labels
         self._new_labels = self._new_gold = 0
-        return history.model(self._version, self._labels, self._calibration)
+        model = history.model(self._version, self._labels, self._calibration)
+        if self._correction or self._strengths:
+            correction, strengths = self._correction or UNSET, tuple(self._strengths.values())
+            model = replace(model, format=2, correction=correction, strengths=strengths or UNSET)
+        return model
 
     def _estimate(self, sample: Sample) -> object:
-        calibrated = bool(self._calibration.margins)
+        calibrated = bool(self._calibration.margins or self._correction)
         return self._history.estimate(sample, cold=not self._labels, calibrated=calibrated)
 
     def _follow_changes(self, sample: Sample, estimate: object) -> bool:
@@ -99,8 +116,15 @@ class Learner:
         return bool(changes)
 
     def _calibrate(self, sample: Sample, estimate: object) -> None:
-        if (sample.gold != UNKNOWN).any():
+        """Trusted workers get the doubtful objects, which are no sample of the decisions."""
+        if not self._correction and (sample.gold != UNKNOWN).any():
             margins = self._history.margins(sample, estimate)
             self._calibration = recalibrate(
                 self._calibration, margins, sample.fitted_gold, len(self._rules.classes)
             )
+
+    def _learn_strengths(self, sample: Sample, estimate: object) -> None:
+        if sample.strengths is not None:
+            chances, ids = self._history.chances(sample, estimate), self._history.ids()
+            for each in learn_strengths(sample, chances, len(self._rules.classes), ids):
+                self._strengths[each.worker] = each

@@ -4,7 +4,16 @@ import numpy as np
 
 from adasprt.policy.learning.calibration import held_out_margins
 from adasprt.policy.learning.changes import Change, find_changes
-from adasprt.policy.learning.em import UNKNOWN, Estimate, Floats, Ints, PseudoCounts, em, rates
+from adasprt.policy.learning.em import (
+    UNKNOWN,
+    Estimate,
+    Floats,
+    Ints,
+    PseudoCounts,
+    em,
+    expit,
+    rates,
+)
 from adasprt.policy.learning.history import (
     MATURE_LABELS,
     OBJECTS_BEFORE_ANY,
@@ -72,6 +81,10 @@ class TwoCoinHistory(History[Estimate]):
         # Labels alone fit the mirror image as well. Take the one in which most of them are right.
         agreement = (2 * votes.labels - 1) @ np.sign(estimate.log_odds)[votes.objects]
         return estimate if agreement >= 0 else run(None)
+
+    def chances(self, sample: Sample, estimate: Estimate) -> Floats:
+        votes = sample.votes
+        return expit(estimate.log_odds[votes.objects] * (2 * votes.labels - 1))
 
     def changes(self, sample: Sample, estimate: Estimate) -> list[Change]:
         return find_changes(sample, estimate)

@@ -9,13 +9,15 @@ from itertools import compress, count
 import numpy as np
 from numpy.typing import NDArray
 
-from adasprt.policy.learning.em import UNKNOWN, Ints, Votes
+from adasprt.policy.learning.em import UNKNOWN, Floats, Ints, Votes
 from adasprt.schemas.stored.evidence import Evidence
 
 #: Ids looked up in one call. Other threads can run only between calls.
 _PORTION = 4096
 #: In place of a worker's id, marks a true label. It must get the number 0.
 NOBODY = ""
+#: Beside trusted labels, an object without one counts this much: agreement proves less than truth.
+_UNVERIFIED = 0.3
 
 
 class Numbering(defaultdict[str, int]):
@@ -46,6 +48,13 @@ class Sample:
     fitted: int
     #: How many objects an earlier fit saw with both a label and a true label.
     fitted_gold: int
+    #: Each label's strength or NaN, if the job has any.
+    strengths: Floats | None = None
+
+    @property
+    def weights(self) -> Floats | None:
+        """How much each object counts, where not all count 1."""
+        return self.votes.weights
 
     @cached_property
     def checked(self) -> NDArray[np.bool_]:
@@ -61,15 +70,23 @@ class Window:
         self._size = size
         self._number_workers = number_workers
         self._object_numbers = Numbering()
-        #: Rows of object, worker and class, with a column for each entry.
+        #: Whether the job has had trusted labels.
+        self.trusted = False
+        #: Rows of object, worker and class, with a column for each entry. From the first strength
+        #: on, a fourth row has the strengths' bits.
         self._entries: Ints = np.zeros((3, 0), np.intp)
         self._fitted = 0
         self._objects: list[str] = []
         self._workers: list[str] = []
         self._labels: list[int] = []
+        #: The queue's strengths, each with its place there.
+        self._strengths: list[tuple[int, float]] = []
 
     def add(self, evidence: Evidence, *, fitted: bool) -> None:
         """Queue evidence. What is `fitted` comes before all that is not."""
+        if evidence.strengths:
+            start = len(self._labels)
+            self._strengths += [(start + at, strength) for at, strength in evidence.strengths]
         self._objects += evidence.objects
         self._workers += evidence.workers
         self._labels += evidence.labels
@@ -86,16 +103,20 @@ class Window:
         """Take in the queue, and let go of the oldest entries."""
         self._trim_queue()
         workers = self._number_workers(self._workers)
-        queued = self._object_numbers.numbers(self._objects), workers, self._labels
+        queued = [self._object_numbers.numbers(self._objects), workers, self._labels]
+        if self._strengths and len(self._entries) == 3:
+            self._entries = np.vstack((self._entries, _strength_row([], self._entries.shape[1])))
+        if len(self._entries) > 3:
+            queued.append(_strength_row(self._strengths, len(workers)))
         entries = np.concatenate((self._entries, np.array(queued, np.intp)), axis=1)
-        self._objects, self._workers, self._labels = [], [], []
+        self._objects, self._workers, self._labels, self._strengths = [], [], [], []
         leaving = max(0, entries.shape[1] - self._size)
         self._entries, self._fitted = entries[:, leaving:], max(0, self._fitted - leaving)
 
     def sample(self) -> Sample:
         """The window's content, with objects and workers numbered afresh."""
         objects, object_count = self._renumber_objects()
-        _, workers, classes = self._entries
+        _, workers, classes, *strengths = self._entries
         is_label = workers != 0
         truths = np.flatnonzero(~is_label)
         gold = np.full(object_count, UNKNOWN)
@@ -106,12 +127,16 @@ class Window:
 
         places, present = _dense(workers[is_label])
         numbers = np.flatnonzero(present)
+        weights = np.where(gold == UNKNOWN, _UNVERIFIED, 1.0) if self.trusted else None
         return Sample(
-            Votes(objects[is_label], places, classes[is_label], object_count, len(numbers)),
+            Votes(
+                objects[is_label], places, classes[is_label], object_count, len(numbers), weights
+            ),
             gold,
             numbers,
             int(np.count_nonzero(is_label[: self._fitted])),
             int(np.count_nonzero(seen[0] & seen[1])),
+            strengths[0][is_label].view(np.float64) if strengths else None,
         )
 
     def reassign(self, worker: int, other: int, keep: int) -> None:
@@ -128,6 +153,7 @@ class Window:
         excess = len(self._labels) - self._size
         if excess > 0:
             del self._objects[:excess], self._workers[:excess], self._labels[:excess]
+            self._strengths = [(at - excess, each) for at, each in self._strengths if at >= excess]
             self._fitted = max(self._entries.shape[1], self._fitted - excess)
 
     def _renumber_objects(self) -> tuple[Ints, int]:
@@ -137,6 +163,15 @@ class Window:
             self._object_numbers = Numbering(compress(self._object_numbers, present.tolist()))
             self._entries[0] = objects
         return objects, object_count
+
+
+def _strength_row(strengths: list[tuple[int, float]], length: int) -> Ints:
+    """Strengths at their places and NaN elsewhere, as bits that travel with the other rows."""
+    row = np.full(length, np.nan)
+    if strengths:
+        places, values = np.array(strengths).T
+        row[places.astype(np.intp)] = values
+    return row.view(np.intp)
 
 
 def _dense(numbers: Ints) -> tuple[Ints, NDArray[np.bool_]]:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated
 
 import msgspec
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType
 
 from adasprt.schemas import limits
 from adasprt.schemas.classes import Classes
@@ -52,6 +52,34 @@ class Calibration(Struct, frozen=True):
     margins: tuple[Annotated[float, Meta(ge=-1000, le=1000)], ...] = ()
 
 
+class Correction(Struct, frozen=True):
+    """What trusted labels have shown of the mistakes that workers share.
+
+    `fits` has the log-likelihood of those `trials` at each point of a fixed grid of corrections.
+    """
+
+    trials: _Count
+    fits: Annotated[
+        tuple[Annotated[float, Meta(ge=-1e9, le=0)], ...], Meta(min_length=432, max_length=432)
+    ]
+
+
+class WorkerStrengths(Struct, frozen=True, gc=False):
+    """What a worker's strengths mean.
+
+    `edges` cut their scale into bins, each of which holds its lower edge. A strength adds its
+    bin's entry in `shifts` to the log-odds of the label's class.
+    """
+
+    worker: Annotated[str, Meta(min_length=1, max_length=limits.ID_CHARACTERS)]
+    edges: tuple[float, ...]
+    shifts: tuple[Annotated[float, Meta(ge=-20, le=20)], ...]
+
+    def __post_init__(self) -> None:
+        if len(self.shifts) != len(self.edges) + 1 or list(self.edges) != sorted(self.edges):
+            raise ValueError("strengths need rising edges, and one more shift than edges")
+
+
 class Model(Struct, frozen=True, kw_only=True):
     """One fit. `labels` counts all labels ever fitted.
 
@@ -66,6 +94,9 @@ class Model(Struct, frozen=True, kw_only=True):
     objects: _Count = 0
     calibration: Calibration = Calibration()
     workers: tuple[WorkerRates, ...]
+    #: Either of these two makes it format 2.
+    correction: Correction | UnsetType = UNSET
+    strengths: tuple[WorkerStrengths, ...] | UnsetType = UNSET
 
 
 class WorkerConfusion(Struct, frozen=True, gc=False, omit_defaults=True):
