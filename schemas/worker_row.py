@@ -10,3 +10,13 @@ class WorkerRow(NamedTuple):
     specificity: float
     sensitivity: float
     price: float = 1.0
+
+
+class WorkerMatrix(NamedTuple):
+    """The same among more classes. Without a matrix, every wrong answer is equally likely."""
+
+    worker: str
+    accuracy: float
+    price: float = 1.0
+    #: The chance of each answer (columns) under each truth (rows). `accuracy` is its mean diagonal.
+    confusion: tuple[tuple[float, ...], ...] | None = None

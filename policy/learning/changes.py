@@ -15,8 +15,8 @@ from adasprt.policy.learning.window import Sample
 #: The log-likelihood ratio at which a change is believed.
 _ALARM = 10.0
 #: Other workers may share a mistake, so they never count for more than these log-odds.
-_SUREST = 3.0
-_CARELESS, _CAREFUL, _WRONG = 0.5, 0.9, 0.1
+SUREST = 3.0
+_CARELESS, CAREFUL, WRONG = 0.5, 0.9, 0.1
 
 
 @dataclass(frozen=True)
@@ -44,12 +44,12 @@ def find_changes(sample: Sample, estimate: Estimate) -> list[Change]:
     if_wrong = 1 - np.column_stack((sensitivity, specificity)).ravel()[cells]
     everyone = side * estimate.log_odds[objects]
     others = everyone - side * answer_weights(specificity, sensitivity).ravel()[cells]
-    by_others = expit(np.clip(others, -_SUREST, _SUREST))
-    tests = [(_CARELESS, by_others), (_CAREFUL, by_others)]
+    by_others = expit(np.clip(others, -SUREST, SUREST))
+    tests = [(_CARELESS, by_others), (CAREFUL, by_others)]
     if (sample.gold != UNKNOWN).any():
         truth = sample.gold[objects]
-        verdict = np.where(truth == UNKNOWN, everyone, side * (2 * truth - 1) * _SUREST)
-        tests.append((_WRONG, expit(np.clip(verdict, -_SUREST, _SUREST))))
+        verdict = np.where(truth == UNKNOWN, everyone, side * (2 * truth - 1) * SUREST)
+        tests.append((WRONG, expit(np.clip(verdict, -SUREST, SUREST))))
 
     ratios = {
         accuracy: (1 - accuracy + right * (2 * accuracy - 1))

@@ -1,0 +1,1 @@
+"""Learning more than two classes: each worker's confusion matrix."""

@@ -1,0 +1,108 @@
+"""Checking a fit: whether a worker has changed, and how far its confidence holds on gold."""
+
+import math
+
+import numpy as np
+
+from adasprt.policy.learning.calibration import MOST_MARGINS, SHORT_OF_COST
+from adasprt.policy.learning.changes import CAREFUL, SUREST, WRONG, Change, alarms, by_worker
+from adasprt.policy.learning.confusion.em import (
+    Counts,
+    Estimate,
+    Responses,
+    maximise,
+    says,
+    soft_truth,
+)
+from adasprt.policy.learning.confusion.matrices import NONE, Confusions
+from adasprt.policy.learning.em import UNKNOWN, Floats, Ints, Votes
+from adasprt.policy.learning.window import Sample
+from adasprt.schemas.rules import Rules
+
+#: Gold is left out in this many parts.
+_FOLDS = 6
+_SURE = 1 / (1 + math.exp(-SUREST))
+
+
+def find_changes(sample: Sample, estimate: Estimate) -> list[Change]:
+    """As for two classes, with each label counted as right or wrong."""
+    votes, confusions = sample.votes, estimate.before
+    classes, order = len(confusions.prior), by_worker(votes)
+    objects, workers, answers = votes.objects[order], votes.workers[order], votes.labels[order]
+
+    accuracy, prior = confusions.accuracy[workers], confusions.prior[answers]
+    # The chance of this answer when it is true, and when any other class is.
+    if_right = accuracy.copy()
+    if_wrong = (1 - accuracy) * (confusions.prior @ confusions.mistakes)[answers] / (1 - prior)
+    theirs = np.flatnonzero(confusions.own[workers] != NONE)
+    own, said = confusions.own[workers[theirs]], answers[theirs]
+    if_right[theirs] = confusions.matrices[own, said, said]
+    overall = (confusions.prior @ confusions.matrices)[own, said]
+    if_wrong[theirs] = (overall - (prior * if_right)[theirs]) / (1 - prior[theirs])
+
+    everyone = estimate.posterior[answers, objects]
+    others = everyone * if_wrong / (everyone * if_wrong + (1 - everyone) * if_right)
+    others = np.clip(others, (1 - _SURE) / (classes - 1), _SURE)
+    tests = [(1 / classes, others), (0.5, others), (CAREFUL, others)]
+    if (sample.gold != UNKNOWN).any():
+        truth = sample.gold[objects]
+        verdict = np.where(truth == UNKNOWN, everyone, truth == answers)
+        tests.append((WRONG / classes, np.clip(verdict, (1 - _SURE) / (classes - 1), _SURE)))
+    ratios = {}
+    for other, right in tests:
+        changed = right * other + (1 - right) * (1 - other) / (classes - 1)
+        ratios[other] = changed / (if_wrong + right * (if_right - if_wrong))
+    return alarms(votes, ratios)
+
+
+def held_out_margins(sample: Sample, estimate: Estimate, pseudo: Counts, rules: Rules) -> Floats:
+    """For the latest gold objects, the margin at which each would have been decided.
+
+    Its workers are rated without it, and read as the policy would: the best one first, and up to
+    about the boundary.
+    """
+    votes, fitted = sample.votes, estimate.after
+    classes = len(fitted.prior)
+    verified = np.flatnonzero((sample.gold != UNKNOWN) & (votes.overlap > 0))[-MOST_MARGINS:]
+    say = says(votes, pseudo, classes)
+    least = min(max(row) for row in rules.cost_matrix)
+    enough = math.log(max(least, 1e-6) / rules.cost) - SHORT_OF_COST
+    margins = np.zeros(len(verified))
+    for fold in range(min(_FOLDS, len(verified))):
+        chosen = verified[fold::_FOLDS]
+        part, gold = _part(votes, chosen), sample.gold[chosen]
+        weights = None
+        truth = soft_truth(np.zeros((classes, len(chosen))), gold, weights)
+        theirs = Responses(part, classes).tally(truth, fitted.own, say)
+        without = maximise(estimate.counts - theirs, fitted.prior, fitted.own)
+        leaders, log_odds = _decisions(part, without, enough)
+        lead = np.maximum(log_odds + math.log(classes - 1), 0.1)
+        margins[fold::_FOLDS] = np.where(leaders == gold, lead, -lead)
+    return margins
+
+
+def _part(votes: Votes, objects: Ints) -> Votes:
+    """The labels on some of the objects, which are numbered afresh."""
+    numbers = np.full(votes.object_count, UNKNOWN)
+    numbers[objects] = np.arange(len(objects))
+    kept = np.flatnonzero(numbers[votes.objects] != UNKNOWN)
+    columns = numbers[votes.objects[kept]], votes.workers[kept], votes.labels[kept]
+    return Votes(*columns, len(objects), votes.worker_count)
+
+
+def _decisions(votes: Votes, confusions: Confusions, enough: float) -> tuple[Ints, Floats]:
+    """Each object's leading class and its log-odds, once those are `enough` or no label is left."""
+    order = np.lexsort((-confusions.accuracy[votes.workers], votes.objects))
+    steps = np.log(confusions.likelihoods(votes.workers[order], votes.labels[order]))
+    ends = np.cumsum(votes.overlap)
+    starts = ends - votes.overlap
+    sums = np.cumsum(steps, axis=1)
+    path = sums - np.repeat(sums[:, starts] - steps[:, starts], votes.overlap, axis=1)
+    path += np.log(confusions.prior)[:, None]
+    rest = np.exp(path - path.max(axis=0)).sum(axis=0) - 1
+    log_odds = -np.log(np.maximum(rest, 1e-12))
+    stops = log_odds >= enough
+    stops[ends - 1] = True
+    stopped = np.flatnonzero(stops)
+    at = stopped[np.searchsorted(stopped, starts)]
+    return path[:, at].argmax(axis=0), log_odds[at]
