@@ -138,7 +138,7 @@ class Settings(BaseSettings):
     def rules_for(self, classes: tuple[str, ...]) -> Rules:
         """The same for the classes that a file has."""
         values = {name: getattr(self, name) for name in Rules.__struct_fields__}
-        return Rules(**values | {"classes": classes})
+        return Rules(**dict(values, classes=classes))
 
 
 def load_settings(

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from msgspec import to_builtins
-from msgspec.structs import replace
 
 from adasprt.policy.learning.learner import Learner
 from adasprt.policy.statistics.factory import statistics_for
@@ -46,7 +45,7 @@ def fit(labels: LabelSet, rules: Rules | None = None) -> Fit:
         evidence.objects += [name] * len(answers)
         evidence.workers += answers
         evidence.labels += answers.values()
-    rules = replace(rules, classes=labels.classes, refit_window=max(100, len(evidence)))
+    rules = rules.changed(classes=labels.classes, refit_window=max(100, len(evidence)))
     learner = Learner(rules)
     learner.add(evidence)
     statistics = statistics_for(rules, model := learner.fit())

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from adasprt.policy.learning import mistakes
 from adasprt.policy.learning.calibration import recalibrate
+from adasprt.policy.learning.confusion.history import ConfusionHistory
 from adasprt.policy.learning.em import UNKNOWN
 from adasprt.policy.learning.history import MATURE_LABELS as MATURE_LABELS
 from adasprt.policy.learning.history import History
@@ -31,7 +32,8 @@ class Learner:
 
     def __init__(self, rules: Rules, previous: Model | None = None) -> None:
         self._rules = rules
-        self._history: History[Any] = TwoCoinHistory(rules, previous)
+        kind = TwoCoinHistory if len(rules.classes) == 2 else ConfusionHistory
+        self._history: History[Any] = kind(rules, previous)
         self._window = Window(rules.refit_window, self._history.numbers)
         self._version, self._labels = (previous.version, previous.labels) if previous else (0, 0)
         self._calibration = previous.calibration if previous else Calibration()

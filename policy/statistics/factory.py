@@ -1,13 +1,16 @@
 """Which statistics a job gets."""
 
-from typing import Any
+from typing import Any, cast
 
 from adasprt.policy.statistics.base import Statistics
+from adasprt.policy.statistics.many_classes import ManyClasses
 from adasprt.policy.statistics.two_classes import TwoClasses
 from adasprt.schemas.rules import Rules
-from adasprt.schemas.stored.model import Model
+from adasprt.schemas.stored.model import ManyClassModel, Model
 
 
 def statistics_for(rules: Rules, model: Model | None) -> Statistics[Any]:
     """The statistics of a model, or of none before the first fit."""
-    return TwoClasses(rules, model)
+    if len(rules.classes) == 2:
+        return TwoClasses(rules, model)
+    return ManyClasses(rules, cast(ManyClassModel | None, model))

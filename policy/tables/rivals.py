@@ -49,6 +49,8 @@ class Losses:
         self.unit = float(self.matrix.sum()) / (classes * (classes - 1))
         #: The most that missing each class costs.
         self.worst: Floats = self.matrix.max(axis=1)
+        #: How much a class's chance matters: never quite nothing, as it takes from the others'.
+        self.stake: Floats = np.maximum(self.worst, self.unit / 10)
         #: Whether the cost depends on the truth alone, and whether not even on that.
         self.by_truth = bool((self.matrix == self.worst[:, None] * (1 - np.eye(classes))).all())
         self.even = self.by_truth and bool((self.worst == self.worst[0]).all())
@@ -157,7 +159,9 @@ class RivalTables:
             # A decision saves what is at stake on its class, so only the largest stake matters.
             stakes = posteriors * costs.worst
             if_right = right * stakes[:, None]
-            saved = np.maximum(if_right, wrong * (stakes[..., None] * mistakes).max(axis=1)[:, None])
+            saved = np.maximum(
+                if_right, wrong * (stakes[..., None] * mistakes).max(axis=1)[:, None]
+            )
             losses = if_right + wrong * (stakes @ mistakes)[:, None] - saved
         else:
             if_right = posteriors[..., None] * costs.matrix

@@ -154,7 +154,9 @@ def em(
     after = start
     if _GUARD:
         v = responses.votes
-        eq = responses.posterior(Confusions.unmeasured(len(start.prior), np.full(v.worker_count, .75)))
+        eq = responses.posterior(
+            Confusions.unmeasured(len(start.prior), np.full(v.worker_count, 0.75))
+        )
         share = np.where(v.overlap > 1, np.minimum(_GUARD, 1.5 / np.maximum(v.overlap, 1)), 0)
     while True:
         before, posterior = after, responses.posterior(after)

@@ -67,6 +67,15 @@ class Confusions:
         chances[:, theirs] = self.matrices[own[theirs], rows, answers[theirs]].T
         return chances
 
+    def column(self, worker: int, answer: int) -> Floats:
+        """The chance of one worker's answer under each truth."""
+        own, accuracy = self.own.item(worker), self.accuracy.item(worker)
+        if own != NONE:
+            return self.matrices[own, :, answer].copy()
+        column = self.mistakes[:, answer] * (1 - accuracy)
+        column[answer] = accuracy
+        return column
+
     def matrix(self, worker: int) -> Floats:
         """One worker's matrix."""
         own = self.own[worker]

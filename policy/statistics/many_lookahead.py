@@ -1,0 +1,209 @@
+"""What one more label from each kind of worker is worth, among more than two classes.
+
+Posteriors are rounded to a *cell*, whose outlook is worked out once. A cell holds the shares of the
+leading classes. Unless costs or specialists tell the classes apart, it leaves out which they are,
+so that the number of cells does not grow with the number of classes.
+"""
+
+import math
+
+import numpy as np
+from msgspec import Struct
+
+from adasprt.policy.learning.em import Floats
+from adasprt.policy.statistics.base import DEPTH, Outlook, Planner
+from adasprt.policy.statistics.kinds import Kind
+from adasprt.policy.tables.rivals import Candidates, Losses, RivalTables, rival_share
+from adasprt.schemas.rules import Rules
+
+#: Steps in a unit of log-odds: of the leader against the rest, and of each next class likewise.
+_LEADER_STEPS, _RIVAL_STEPS = 5, 2
+#: Past these log-odds, a rival has all that the leader leaves.
+_SOLE_RIVAL = 3.0
+#: Where classes are told apart, a label may pay this far beyond the table's boundary.
+_BEYOND = 1.5
+_KINDS_KEPT, _MOST_VERDICTS = 50_000, 64
+_TINY = 1e-300
+_NAMED_UP_TO = 0
+
+#: The stage, the steps, and then the classes if they are told apart.
+_Cell = tuple[int, ...]
+
+
+class Posterior(Struct, gc=False):
+    """What is believed of an object's class."""
+
+    #: Of the best decision being right, with costs counted in ordinary mistakes.
+    log_odds: float
+    #: In proportion to each class's chance times what missing it costs.
+    stakes: list[float]
+    #: The same in ascending order.
+    ranked: list[float]
+
+    @classmethod
+    def of(cls, joint: Floats, losses: Losses) -> "Posterior":
+        """From numbers in proportion to the classes' chances."""
+        stakes = (joint if losses.even else joint * losses.stake).tolist()
+        ranked = sorted(stakes)
+        if losses.even:
+            return cls(math.log(ranked[-1] / (sum(ranked[:-1]) + _TINY)), stakes, ranked)
+        risk = min(losses.of_decisions(joint).tolist()) / (sum(joint.tolist()) * losses.unit)
+        return cls(math.log(max(1 - risk, 1e-3) / (risk + _TINY)), stakes, ranked)
+
+
+class ManyLookahead(Planner[Posterior]):
+    """The tables for a pool of kinds. With `shares`, each label is from a kind drawn by those."""
+
+    def __init__(
+        self,
+        rules: Rules,
+        losses: Losses,
+        kinds: list[Kind],
+        candidates: Candidates,
+        shares: Floats | None = None,
+    ) -> None:
+        self._rules, self._losses, self._shares = rules, losses, shares
+        self._kinds = np.array(kinds)
+        self._tables = RivalTables(
+            candidates, losses, cost=rules.cost, max_labels=rules.max_labels, shares=shares
+        )
+        self._uppers = self._tables.boundaries
+        self.boundaries = [(-upper, upper) for upper in self._uppers]
+        mistakes = candidates.mistakes
+        self._apart = (
+            not losses.even or len(candidates.special) > 0 or len(mistakes) <= _NAMED_UP_TO
+        )
+        self._beyond = _BEYOND * self._apart
+        self._named = min(3 if self._apart else 2, len(mistakes) - 1)
+        # Classes that are not told apart are played by a usual one and its likeliest rival.
+        usual = int(np.argsort((mistakes**2).sum(axis=0), kind="stable")[len(mistakes) // 2])
+        self._usual = usual, int(mistakes[:, usual].argmax())
+
+        right, price = candidates.accuracy, rules.cost * candidates.price
+        rival = (1 - right) * rival_share(mistakes)
+        self._price = price
+        #: Among workers who cannot change the decision, this prefers the more accurate.
+        self._nudge = 1e-9 * rules.cost * (1 - right)
+        #: Each kind against one rival: naming the truth, naming the rival, and the price.
+        self._traits = dict(
+            zip(kinds, np.column_stack((right, rival, price)).tolist(), strict=True)
+        )
+        self._outlooks: dict[_Cell, _CellOutlook] = {}
+        self._values: dict[int, list[float]] = {}
+
+    def settled(self, stage: int, belief: Posterior) -> bool:
+        """Far enough past the table's boundary, or else by one step of look-ahead."""
+        if belief.log_odds >= self._uppers[stage] + self._beyond:
+            return True
+        return self.outlook(stage, belief).settled
+
+    def outlook(self, stage: int, belief: Posterior) -> "_CellOutlook":
+        """A label that is forced far past the boundary goes to whoever is best on it."""
+        ranked, upper = belief.ranked, self._uppers[stage]
+        others = sum(ranked[:-2]) + _TINY
+        lead = math.log(ranked[-1] / (ranked[-2] + others))
+        if belief.log_odds >= upper + self._beyond:
+            lead -= belief.log_odds - upper
+        cell: _Cell = (stage, round(lead * _LEADER_STEPS), _rival_step(ranked[-2], others))
+        if self._apart:
+            if self._named > 2:
+                cell += (_rival_step(ranked[-3], sum(ranked[:-3]) + _TINY),)
+            order = sorted(range(len(ranked)), key=belief.stakes.__getitem__, reverse=True)
+            cell += tuple(order[: self._named])
+        outlook = self._outlooks.get(cell)
+        if outlook is None:
+            if len(self._outlooks) * (len(self._kinds) + 10) > _KINDS_KEPT:
+                self._outlooks.clear()
+            outlook = self._outlooks[cell] = self._work_out(cell)
+        return outlook
+
+    def pays(self, outlook: Outlook, kinds: tuple[Kind, ...]) -> bool:
+        """The table lets the best worker answer again, and so overrates going on.
+
+        By how much is worked out against one rival, and added to the risk of asking.
+        """
+        verdict = outlook.verdicts.get(kinds)
+        if verdict is None:
+            if len(outlook.verdicts) >= _MOST_VERDICTS:
+                outlook.verdicts.clear()
+            unit, stage = self._losses.unit, outlook.place[0]
+            other = min(outlook.stop / unit, 0.5)
+            workers = [self._traits[kind] for kind in kinds]
+            gain = (outlook.stop - outlook.risk[kinds[0]]) * other * unit / max(outlook.stop, _TINY)
+            enough = gain + self._ask(stage, 1 - other, other, workers[:1], 1)
+            verdict = outlook.verdicts[kinds] = any(
+                self._ask(stage, 1 - other, other, workers[:depth], DEPTH) < enough
+                for depth in ((2, len(kinds)) if len(kinds) > 2 else (len(kinds),))
+            )
+        return verdict
+
+    def _ask(
+        self, stage: int, first: float, second: float, workers: list[list[float]], depth: int
+    ) -> float:
+        """The risk of asking the first of `workers`, and the next ones for as long as that pays.
+
+        `first` and `second` are the chances of getting here with the leader and the rival as the
+        truth, and weight the risk. After `depth` workers, the table takes over.
+        """
+        (right, rival, price), rest = workers[0], workers[1:]
+        neither, unit = max(1 - right - rival, 0.0), self._losses.unit
+        stage += self._rules.max_labels > 0
+        odds = math.exp(self._uppers[stage]) if rest or depth == 1 else 0.0
+        risk = price * (first + second)
+        for one, other in (
+            (first * right, second * rival),
+            (first * rival, second * right),
+            (first * neither, second * neither),
+        ):
+            then = unit * (one if one < other else other)
+            if one < odds * other and other < odds * one:
+                if depth > 1:
+                    then = min(then, self._ask(stage, one, other, rest, depth - 1))
+                else:
+                    then = (one + other) * self._value_at(stage, then / (one + other))
+            risk += then
+        return risk
+
+    def _value_at(self, stage: int, stop: float) -> float:
+        return float(self._tables.value(stage, np.array(stop)))
+
+    def _work_out(self, cell: _Cell) -> "_CellOutlook":
+        stage, named, slack = cell[0], self._named, self._rules.slack
+        risks = self._tables.risks(stage, self._posterior(cell[1 : 1 + named], cell[1 + named :]))
+        stop, risk = float(risks.stop[0]), risks.ask[0] + self._nudge
+        useless = self._price + risks.idle[0]
+        bar = np.minimum(risk, (risk - slack * useless) / max(1 - slack, 1e-12))
+        order = risk.argsort(kind="stable")
+        ranking, ascending = self._kinds[order].tolist(), risk[order].tolist()
+        outlook = _CellOutlook(
+            (stage, cell[1] / _LEADER_STEPS),
+            stop,
+            dict(zip(ranking, ascending, strict=True)),
+            dict(zip(ranking, bar[order].tolist(), strict=True)),
+            frozenset(self._kinds[risks.alone[0] < stop].tolist()),
+        )
+        outlook.settled = (ascending[0] if self._shares is None else risk @ self._shares) >= stop
+        return outlook
+
+    def _posterior(self, steps: _Cell, classes: _Cell) -> Floats:
+        """The middle of a cell, as one row. The classes that it does not name share the rest."""
+        shares, left = [], 1.0
+        for step, per_unit in zip(steps, (_LEADER_STEPS, _RIVAL_STEPS, _RIVAL_STEPS), strict=False):
+            odds = math.exp(step / per_unit)
+            shares.append(left * odds / (1 + odds))
+            left /= 1 + odds
+        count = len(self._losses.stake)
+        chances = np.full(count, left / (count - len(steps)))
+        chances[list(classes or self._usual)] = shares
+        chances /= self._losses.stake
+        row: Floats = (chances / chances.sum())[None]
+        return row
+
+
+class _CellOutlook(Outlook):
+    __slots__ = ("settled",)
+    settled: bool
+
+
+def _rival_step(rival: float, others: float) -> int:
+    return round(_RIVAL_STEPS * min(math.log((rival + _TINY) / others), _SOLE_RIVAL))
