@@ -138,7 +138,8 @@ class Settings(BaseSettings):
     def rules_for(self, classes: tuple[str, ...]) -> Rules:
         """The same for the classes that a file has."""
         values = {name: getattr(self, name) for name in Rules.__struct_fields__}
-        return Rules(**dict(values, classes=classes))
+        values["classes"] = classes
+        return Rules(**values)
 
 
 def load_settings(

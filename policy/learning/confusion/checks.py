@@ -71,8 +71,7 @@ def held_out_margins(sample: Sample, estimate: Estimate, pseudo: Counts, rules: 
     for fold in range(min(_FOLDS, len(verified))):
         chosen = verified[fold::_FOLDS]
         part, gold = _part(votes, chosen), sample.gold[chosen]
-        weights = None
-        truth = soft_truth(np.zeros((classes, len(chosen))), gold, weights)
+        truth = soft_truth(np.zeros((classes, len(chosen))), gold)
         theirs = Responses(part, classes).tally(truth, fitted.own, say)
         without = maximise(estimate.counts - theirs, fitted.prior, fitted.own)
         leaders, log_odds = _decisions(part, without, enough)

@@ -143,12 +143,10 @@ def em(
     pseudo: Counts,
     iterations: int,
     tolerance: float,
-    weights: Floats | None = None,
 ) -> Estimate:
     """Iterate from `start`, whose prior and `own` stay, until no accuracy moves by `tolerance`.
 
-    `gold` holds each object's true class or UNKNOWN, and `weights` how much it counts in the
-    M-step. `pseudo` is what is believed apart from the labels.
+    `gold` holds each object's true class or UNKNOWN. `pseudo` is believed apart from the labels.
     """
     say = says(responses.votes, pseudo, len(start.prior))
     after = start
@@ -161,7 +159,7 @@ def em(
     while True:
         before, posterior = after, responses.posterior(after)
         soft = posterior + share * (eq - posterior) if _GUARD else posterior
-        counts = responses.tally(soft_truth(soft, gold, weights), start.own, say) + pseudo
+        counts = responses.tally(soft_truth(soft, gold, responses.votes.weights), start.own, say) + pseudo
         after = maximise(counts, start.prior, start.own)
         iterations -= 1
         if iterations < 1 or np.abs(after.accuracy - before.accuracy).max(initial=0) < tolerance:

@@ -85,6 +85,9 @@ class ConfusionHistory(History[Estimate]):
             responses, start, gold=gold, pseudo=pseudo, iterations=iterations, tolerance=tolerance
         )
 
+    def chances(self, sample: Sample, estimate: Estimate) -> Floats:
+        return estimate.posterior[sample.votes.labels, sample.votes.objects]
+
     def changes(self, sample: Sample, estimate: Estimate) -> list[Change]:
         return checks.find_changes(sample, estimate)
 
