@@ -45,6 +45,8 @@ def _read(table: Table, fields: Sequence[str], options: ReadOptions) -> Objects:
             blank.append(line)
     if not rows:
         raise InputError(f"there are no rows below the header {table.show()}")
+    if not any("".join(values).strip() for values in rows.values()):
+        raise InputError(f"no row has a text in {table.show(columns)}")
     notes = list(table.notes)
     if blank:
         notes.append(

@@ -123,6 +123,7 @@ def test_empty_texts_are_counted(tmp_path):
         ("object,text\na,x\n,y\n", "line 3, column 'object': the cell is empty"),
         ("object,text\na,x\nb,x\nc,Well, no\n", "line 4 has 3 cells"),
         ("object,text\n", "no rows"),
+        ("object,text\na,\n", "no row has a text in 'text'"),
         ("colour,text\nred,x\n", "--object-column"),
         (b"object,text\na,caf\xe9\n", "line 2.*--encoding"),
     ],
