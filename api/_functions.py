@@ -12,46 +12,46 @@ from adasprt.api._options import (
 )
 from adasprt.api._values import Data, as_source, plain
 from adasprt.offline import fit as fitting
+from adasprt.offline import plan as planning
 from adasprt.offline import study
 from adasprt.offline.files.labels import read_labels
 from adasprt.offline.files.vocabulary import require_job_classes
-from adasprt.offline.files.workers import read_workers
-from adasprt.policy.tables import plan as planning
 from adasprt.schemas.labelset import LabelSet
 from adasprt.schemas.text import naming
 from adasprt.schemas.worker_row import WorkerRow
 
+_COSTS = ("error_weights", "error_costs")
 
-def plan(workers: Data, *, prior: float = 0.5, **settings: Any) -> dict[str, Any]:
-    """The optimal test for known workers, as `adasprt plan --json` prints it.
 
-    A row of `workers` is (worker, specificity, sensitivity[, price]). `prior` is the probability
-    of the second class. The settings are `cost`, `max_labels` and `error_weights`, and a file
-    may need its `encoding`.
+def plan(workers: Data, *, prior: planning.Prior = 0.5, **settings: Any) -> dict[str, Any]:
+    """The test for known workers, as `adasprt plan --json` prints it.
+
+    A row of `workers` is (worker, specificity, sensitivity[, price]), and with more than two
+    `classes` (worker, accuracy[, price]). `prior` is the probability of the second class, or a list
+    or dict with each class's; 0.5 makes all equally likely. The other settings are `cost`,
+    `max_labels`, `error_weights` and `error_costs`, and a file may need its `encoding`.
     """
-    refuse_unknown(settings, ("cost", "max_labels", "error_weights", "encoding"))
+    refuse_unknown(settings, ("classes", "cost", "max_labels", *_COSTS, "encoding"))
     rules = rules_from(settings)
-    source = as_source(workers, "workers", WorkerRow._fields)
-    found = planning.plan(
-        read_workers(source, read_options_from(settings).encoding),
-        cost=rules.cost,
-        max_labels=rules.max_labels,
-        prior=checked("prior", prior, float),
-        error_weights=rules.error_weights,
-    )
-    return dict(plain(found))
+    if len(rules.classes) == 2:
+        source = as_source(workers, "workers", WorkerRow._fields)
+    else:
+        source = as_source(workers, "workers", ("worker", "accuracy", "price"), optional=1)
+    kinds: Any = float | list[float] | dict[str, float]
+    encoding = read_options_from(settings).encoding
+    given = checked("prior", prior, kinds)
+    return dict(plain(planning.plan(source, rules, None if given == 0.5 else given, encoding)))
 
 
 def fit(labels: Data, truth: Data | None = None, **options: Any) -> dict[str, Any]:
     """What `adasprt fit --json` prints, with the `model` and the `decisions` that it writes.
 
     A row of `labels` is (object, worker, label), and one of `truth` (object, label). The options
-    are `cost`, `error_weights`, and those for reading a label file.
+    are `cost`, `error_weights`, `error_costs`, and those for reading a label file.
     """
-    refuse_unknown(options, ("cost", "error_weights", *READ_OPTIONS))
-    rules = rules_from(options)
+    refuse_unknown(options, ("cost", *_COSTS, *READ_OPTIONS))
     read = _read(labels, truth, options)
-    found = fitting.fit(read, rules)
+    found = fitting.fit(read, rules_from(options | {"classes": read.classes}))
     decisions = [
         {"object": name, "label": label, "confidence": confidence}
         for name, label, confidence in found.rows()
@@ -78,9 +78,11 @@ def backtest(
     """
     refuse_unknown(options, (*study.SETTINGS, *READ_OPTIONS))
     keep_max_labels = options.get("max_labels") is not None
+    read = _read(labels, truth, options)
+    options["classes"] = read.classes
     rules = rules_from(options if keep_max_labels else options | {"max_labels": 0})
     found = study.study(
-        _read(labels, truth, options),
+        read,
         rules,
         keep_max_labels=keep_max_labels,
         policies=checked("policies", _listed(policies), list[str]),

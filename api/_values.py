@@ -3,6 +3,7 @@
 import io
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import msgspec
@@ -14,8 +15,12 @@ from adasprt.schemas.text import NamedBytes, Source
 Data = str | os.PathLike[str] | Iterable[Any]
 
 
-def as_source(data: Data, argument: str, columns: Sequence[str]) -> Source:
-    """`data` as a file, so that the one reader reads it. `columns` names the cells of bare rows."""
+def as_source(data: Data, argument: str, columns: Sequence[str], optional: int = 0) -> Source:
+    """`data` as a file, so that the one reader reads it. `columns` names the cells of bare rows.
+
+    A row may leave out the last `optional` ones, and any past the third.
+    """
+    record = partial(_record, argument=argument, columns=columns, optional=optional)
     if isinstance(data, str | os.PathLike):
         return data
     if hasattr(data, "columns") and hasattr(data, "to_csv"):
@@ -26,9 +31,9 @@ def as_source(data: Data, argument: str, columns: Sequence[str]) -> Source:
     elif isinstance(data, Mapping):
         content = to_json(data, argument)
     elif hasattr(data, "items"):
-        content = to_json([_record(pair, argument, columns) for pair in data.items()], argument)
+        content = to_json(list(map(record, data.items())), argument)
     elif isinstance(data, Iterable) and not isinstance(data, bytes | io.IOBase):
-        content = to_json([_record(row, argument, columns) for row in data], argument)
+        content = to_json(list(map(record, data)), argument)
     else:
         raise InputError(f"{argument}: needs a path, rows or a data frame, got {_kind(data)}")
     if content in (b"[]", b"{}"):
@@ -49,14 +54,14 @@ def plain(value: object) -> Any:
     return msgspec.json.decode(msgspec.json.encode(value))
 
 
-def _record(row: Any, argument: str, columns: Sequence[str]) -> object:
+def _record(row: Any, argument: str, columns: Sequence[str], optional: int) -> object:
     if isinstance(row, Mapping):
         return row
     if hasattr(row, "_asdict"):
         return row._asdict()
     bare = isinstance(row, Iterable) and not isinstance(row, str | bytes)
     cells = list(row) if bare else []
-    if not min(len(columns), 3) <= len(cells) <= len(columns):
+    if not min(len(columns) - optional, 3) <= len(cells) <= len(columns):
         got = f"{len(cells)} values" if bare else _kind(row)
         raise InputError(f"{argument}: a row is a dict or ({', '.join(columns)}), got {got}")
     return dict(zip(columns, cells, strict=False))

@@ -11,7 +11,7 @@ from adasprt.policy.statistics.factory import statistics_for
 from adasprt.schemas.labelset import LabelSet
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.evidence import Evidence
-from adasprt.schemas.stored.model import Model
+from adasprt.schemas.stored.model import ManyClassModel, Model
 from adasprt.schemas.stored.state import OpenObject
 
 
@@ -25,10 +25,12 @@ class Fit:
     def summary(self) -> dict[str, Any]:
         """The class prior, the correction of confidence, and each worker's rates."""
         model = self.model
+        crowd = {"mistakes": model.mistakes} if isinstance(model, ManyClassModel) else {}
         return {
             "prior": dict(zip(model.classes, model.prior, strict=True)),
             "calibration": {"slope": model.calibration.slope, "reach": model.calibration.reach},
             "workers": to_builtins(list(model.workers)),
+            **crowd,
         }
 
     def rows(self) -> Iterator[tuple[str, str, float]]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from adasprt.offline.backtest import policies
-from adasprt.offline.backtest.advice import MARGIN, WORTHWHILE, Advice, Gap, gap
+from adasprt.offline.backtest.advice import MARGIN, WORTHWHILE, Advice, Gap, gap, loss_at
 from adasprt.offline.backtest.run import Backtest
 from adasprt.offline.backtest.scoring import Result
 from adasprt.schemas.rules import Rules
@@ -38,6 +38,7 @@ def settings_to_run(backtest: Backtest, advice: Advice) -> dict[str, Any] | None
     if advice.simple_wins or backtest.paper or advice.saving < WORTHWHILE:
         return None
     tested, usual = msgspec.structs.asdict(backtest.rules), msgspec.structs.asdict(Rules())
+    usual["error_weights"] = (1.0,) * len(backtest.rules.classes)
     # The cap may have come from the file, and the daemon has no file to take it from.
     settings = {"cost": advice.choice.cost, "max_labels": backtest.rules.max_labels}
     differing = (name for name in tested if tested[name] != usual[name] and name != "seed")
@@ -80,6 +81,13 @@ def recommend(backtest: Backtest, advice: Advice) -> Recommendation:
 def _caveats(backtest: Backtest, advice: Advice) -> Iterator[str]:
     """What this backtest could not show."""
     rules, objects = backtest.rules, len(advice.baseline.right)
+    if advice.as_good and not advice.simple_wins:
+        cost, ours = advice.ada_sprt.cost, advice.ada_sprt.loss.mean()
+        yield (
+            f"Counting labels and mistakes together at cost {shown_cost(cost)}, the simple rule "
+            f"{advice.as_good.policy.name} is as good: its loss is "
+            f"{loss_at(advice.as_good, cost):.4f}, and ada-sprt's {ours:.4f}."
+        )
     if not backtest.has_truth:
         yield (
             "There are no true labels, so this is agreement with a fit to all labels. That fit "
@@ -108,9 +116,13 @@ def _caveats(backtest: Backtest, advice: Advice) -> Iterator[str]:
 
 def _flag(setting: tuple[str, Any]) -> tuple[str, str]:
     name, value = setting
-    items = value if isinstance(value, tuple) else (value,)
-    text = ",".join(shown_cost(item) if isinstance(item, float) else str(item) for item in items)
-    return f"--{name.replace('_', '-')}", text
+    return f"--{name.replace('_', '-')}", _typed(value)
+
+
+def _typed(value: Any) -> str:
+    if isinstance(value, tuple):
+        return (";" if value and isinstance(value[0], tuple) else ",").join(map(_typed, value))
+    return shown_cost(value) if isinstance(value, float) else str(value)
 
 
 def _headline(backtest: Backtest, advice: Advice, difference: Gap) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 from adasprt.offline.backtest import policies as names
 from adasprt.offline.backtest.advice import Advice, advise
-from adasprt.offline.backtest.run import Backtest, backtest, changed, largest_overlap
+from adasprt.offline.backtest.run import Backtest, backtest, largest_overlap
 from adasprt.offline.recommendation import recommend, settings_to_run
 from adasprt.offline.tasks import Runner, in_turn
 from adasprt.schemas.labelset import LabelSet
@@ -14,7 +14,7 @@ from adasprt.schemas.rules import Rules
 
 #: The settings that can change what a backtest finds.
 SETTINGS = (
-    *("cost", "error_weights", "min_labels", "max_labels", "routing"),
+    *("cost", "error_weights", "error_costs", "min_labels", "max_labels", "routing"),
     *("warmup_objects", "warmup_labels", "audit_share", "audit_labels"),
     *("refit_labels", "refit_window", "seed"),
 )
@@ -52,6 +52,7 @@ class Study:
                 "text": recommend(found, advice).headline,
                 "policy": advice.choice.policy.name,
                 "cost": None if advice.simple_wins else advice.choice.cost,
+                "as_good": advice.as_good and advice.as_good.policy.name,
                 "saving": advice.saving,
                 "equal_accuracy": advice.equal and found.has_truth,
                 "settings": settings_to_run(found, advice),
@@ -90,13 +91,15 @@ def study(
             note(f"Using {orderings} orderings, as the file is large; --orderings sets more.")
     if not policies:
         policies = [names.ADA_SPRT, *names.SIMPLE, names.ALL_LABELS]
-        if paper or summary["labels"] <= _RIVALS_UP_TO:
+        if len(labels.classes) > 2:
+            note("Leaving out KL, KG and Opt-KG, which are for two classes.")
+        elif paper or summary["labels"] <= _RIVALS_UP_TO:
             policies += names.RIVALS
         else:
             note("Leaving out KL, KG and Opt-KG, as the file is large; --policy adds them.")
     found = backtest(
         labels,
-        changed(rules, classes=labels.classes, max_labels=most),
+        rules.changed(classes=labels.classes, max_labels=most),
         policies=policies,
         costs=costs,
         sweep=swept,

@@ -61,7 +61,7 @@ def command(
         _check_target(report, [context.params[name] for name in ("labels", "truth", "config")])
     done = study(
         labels,
-        settings.rules,
+        settings.rules_for(labels.classes),
         keep_max_labels="max_labels" in settings.model_fields_set,
         policies=policy or (),
         costs=cost or (),

@@ -15,11 +15,12 @@ from adasprt.cli.saving import check_targets, replacing
 from adasprt.cli.tables import figures_table
 from adasprt.daemon.settings import Settings
 from adasprt.offline.fit import fit
+from adasprt.offline.reports.rates import rate_columns
 from adasprt.offline.reports.spreadsheet import write_csv
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.labelset import LabelSet
 from adasprt.schemas.rules import Rules
-from adasprt.schemas.stored.model import Model, encode_model
+from adasprt.schemas.stored.model import ManyClassModel, Model, encode_model
 from adasprt.schemas.text import printable
 
 _WORKERS_SHOWN = 10
@@ -27,7 +28,7 @@ _NOT_CSV = (".xlsx", ".xls", ".tsv", ".json", ".jsonl", ".gz", ".zip", ".parquet
 
 
 @with_label_file
-@with_settings(("cost", "error_weights"))
+@with_settings(("cost", "error_weights", "error_costs"))
 def command(
     context: typer.Context,
     labels: LabelSet,
@@ -51,7 +52,7 @@ def command(
     check_targets({"--output": output, "--decisions": decisions}, inputs)
     if decisions and decisions.suffix.lower() in _NOT_CSV:
         raise InputError(f"--decisions: the format is CSV, and not {decisions.suffix}")
-    found = fit(labels, settings.rules)
+    found = fit(labels, settings.rules_for(labels.classes))
     if output:
         with replacing(output) as stream:
             stream.write(f"{encode_model(found.model).decode()}\n")
@@ -73,7 +74,10 @@ def command(
 def _warnings(model: Model, labels: LabelSet) -> Iterator[str]:
     if not any(w.checked for w in model.workers):
         yield "No object has two labels or a true one, so the workers could not be measured."
-    wrong = sum(w.labels for w in model.workers if w.specificity + w.sensitivity < 1)
+    if isinstance(model, ManyClassModel):
+        wrong = sum(w.labels for w in model.workers if w.accuracy * len(model.classes) < 1)
+    else:
+        wrong = sum(w.labels for w in model.workers if w.specificity + w.sensitivity < 1)
     if labels.truth and 2 * wrong > model.labels:
         yield (
             "By the true labels most workers are worse than chance, so the model reads their "
@@ -88,16 +92,13 @@ def _show(model: Model, labels: LabelSet, decided: Counter[int]) -> None:
         f"{len(labels.labels):,} objects, {len(model.workers):,} workers, {model.labels:,} labels, "
         f"{len(labels.truth):,} true labels.\n"
     )
-    first, second = names = [printable(name) for name in model.classes]
-    classes = ((names[i], f"{model.prior[i]:.1%}", f"{decided[i]:,}") for i in (0, 1))
+    names = [printable(name) for name in model.classes]
+    classes = ((name, f"{model.prior[i]:.1%}", f"{decided[i]:,}") for i, name in enumerate(names))
     console.print(figures_table(("class", "prior", "objects"), classes), "")
+    headings, rates = rate_columns(model, names)
     busiest = sorted(model.workers, key=lambda w: (-w.labels, w.worker))[:_WORKERS_SHOWN]
-    rows = (
-        (printable(w.worker), f"{w.labels:,}", f"{w.specificity:.1%}", f"{w.sensitivity:.1%}")
-        for w in busiest
-    )
-    headings = ("worker", "labels", f"right on {first}", f"right on {second}")
-    console.print(figures_table(headings, rows))
+    rows = ((printable(w.worker), f"{w.labels:,}", *rates(w.worker)) for w in busiest)
+    console.print(figures_table(("worker", "labels", *headings), rows))
     if others := len(model.workers) - len(busiest):
         console.print(f"and {others:,} more; --json lists them all.")
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adasprt.offline.backtest.policies import ADA_SPRT, ALL_LABELS, SIMPLE
+from adasprt.offline.backtest.policies import ADA_SPRT, ALL_LABELS, LEAD, MAJORITY, SIMPLE
 from adasprt.offline.backtest.run import Backtest
 from adasprt.offline.backtest.scoring import Result, spread
 
@@ -43,6 +43,8 @@ class Advice:
     equal: bool
     #: Whether the advice is to use `simple`.
     simple_wins: bool
+    #: The vote that loses least at the cost of `ada_sprt`, if that is not clearly more than it.
+    as_good: Result | None = None
 
     @property
     def choice(self) -> Result:
@@ -79,7 +81,23 @@ def advise(found: Backtest, file_labels: int) -> Advice | None:
     )
     setting = setting or max(ours, key=_accuracy)
     choice = rule if rule and simple_wins else setting
-    return Advice(baseline, setting, rule, _accuracy(choice) >= equal, bool(simple_wins))
+    equals = _accuracy(choice) >= equal
+    return Advice(baseline, setting, rule, equals, bool(simple_wins), _as_good(setting, simple))
+
+
+def loss_at(result: Result, cost: float) -> float:
+    """The mean loss of a policy that would buy the same at another cost."""
+    return float(np.mean(result.loss + (cost - result.cost) * result.labels / len(result.right)))
+
+
+def _as_good(setting: Result, simple: list[Result]) -> Result | None:
+    votes = [result for result in simple if result.policy.family in (MAJORITY, LEAD)]
+    best = min(votes, key=lambda result: loss_at(result, setting.cost), default=None)
+    if best is None:
+        return None
+    difference = gap(setting, best)
+    unclear = min(difference.high - difference.mean, MARGIN)
+    return best if loss_at(best, setting.cost) <= setting.loss.mean() + unclear else None
 
 
 def gap(first: Result, second: Result) -> Gap:

@@ -2,8 +2,6 @@
 
 from collections import deque
 
-import msgspec
-
 from adasprt.offline.backtest.supply import LabelSupply
 from adasprt.policy.job import Job
 from adasprt.schemas import limits
@@ -15,7 +13,8 @@ from adasprt.schemas.wire.outputs import EventRejected, LabelRequested, ObjectDe
 
 def ada_sprt(supply: LabelSupply, rules: Rules) -> None:
     """Post the objects one at a time, each open to those who labelled it, and answer requests."""
-    job = Job(msgspec.structs.replace(rules, classes=("0", "1"), seed=supply.seed))
+    positions = tuple(map(str, range(len(rules.classes))))
+    job = Job(rules.changed(classes=positions, seed=supply.seed))
     names = [str(worker) for worker in range(supply.worker_count)]
     for name in names:
         job.handle(WorkerUpdated(worker=name))

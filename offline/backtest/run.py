@@ -6,13 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
-from typing import Any
 
-import msgspec
 import numpy as np
 
+from adasprt.offline.backtest import confusion, two_coin, voting
 from adasprt.offline.backtest import policies as names
-from adasprt.offline.backtest import two_coin, voting
 from adasprt.offline.backtest.engine import ada_sprt
 from adasprt.offline.backtest.knowledge_gradient import knowledge_gradient
 from adasprt.offline.backtest.policies import Policy, parse_policies
@@ -67,7 +65,10 @@ def backtest(
     """
     _check(labels, orderings, gold)
     chosen = parse_policies(policies, rules.max_labels or largest_overlap(labels))
-    by_cost = {cost: changed(rules, cost=cost) for cost in costs or [rules.cost]}
+    rules = rules.changed(classes=labels.classes)
+    if len(labels.classes) > 2:
+        _refuse_two_class_policies(chosen, paper, len(labels.classes))
+    by_cost = {cost: rules.changed(cost=cost) for cost in costs or [rules.cost]}
     reference = labels.truth or {name: label for name, (label, _) in fit(labels).decisions.items()}
     truth = np.array([reference.get(name, UNKNOWN) for name in sorted(labels.labels)])
     trial = _Trial(NumberedLabels.of(labels), truth, gold, paper)
@@ -78,7 +79,7 @@ def backtest(
         priced.append(_OURS)
     swept = [cost for cost in sweep if cost not in by_cost and _OURS in chosen]
     batches = [(priced, each) for each in by_cost.values()]
-    batches += [([_OURS], changed(rules, cost=cost)) for cost in swept]
+    batches += [([_OURS], rules.changed(cost=cost)) for cost in swept]
     batches.append(([policy for policy in chosen if not policy.reads_cost], rules))
     tasks = [
         partial(trial.run, batch, each, index)
@@ -108,11 +109,6 @@ def backtest(
     return Backtest(results, rules, orderings, paper, gold, bool(labels.truth), scored)
 
 
-def changed(rules: Rules, **changes: Any) -> Rules:
-    """Other rules, checked as new ones are."""
-    return Rules(**msgspec.structs.asdict(rules) | changes)
-
-
 def largest_overlap(labels: LabelSet) -> int:
     """The most labels that one object has, up to the most that `max_labels` may be."""
     return min(max(map(len, labels.labels.values()), default=0), limits.WORKERS_PER_OPEN_OBJECT)
@@ -130,6 +126,14 @@ def _check(labels: LabelSet, orderings: int, gold: int) -> None:
             f"gold: must be between 0 and {len(labels.truth) - 1}, to leave some of the "
             f"{len(labels.truth)} true labels for scoring, got {gold}"
         )
+
+
+def _refuse_two_class_policies(chosen: list[Policy], paper: bool, classes: int) -> None:
+    only = f"is for two classes, and the labels have {classes}"
+    if paper:
+        raise InputError(f"paper: the paper's protocol {only}")
+    if rivals := [policy.name for policy in chosen if policy.family in names.RIVALS]:
+        raise InputError(f"policy: {rivals[0]} {only}")
 
 
 _Key = tuple[Policy, float | None]
@@ -176,6 +180,7 @@ class _Trial:
         return Ordering.draw(self.crowd, self.truth, self.gold, rules.seed, index)
 
     def _play(self, policy: Policy, supply: LabelSupply, rules: Rules) -> None:
+        dawid_skene = two_coin if len(rules.classes) == 2 else confusion
         match policy.family:
             case names.ADA_SPRT if self.paper:
                 two_coin.published_ada_sprt(supply, rules)
@@ -188,6 +193,6 @@ class _Trial:
             case names.LEAD:
                 voting.lead(supply, rules, int(policy.parameter))
             case names.THRESHOLD:
-                two_coin.threshold(supply, rules, policy.parameter)
+                dawid_skene.threshold(supply, rules, policy.parameter)
             case names.ALL_LABELS:
-                two_coin.all_labels(supply, rules)
+                dawid_skene.all_labels(supply, rules)

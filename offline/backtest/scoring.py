@@ -24,7 +24,7 @@ class Run:
     bought: NDArray[np.int32]
     right: NDArray[np.int8]
     accuracy: float
-    #: The mean cost of wrong decisions, by `error_weights`.
+    #: The mean cost of wrong decisions, by `error_weights` or `error_costs`.
     error: float
     confidence: float
     #: For each band of confidence: decisions, the sum of their confidence, and right ones.
@@ -45,7 +45,7 @@ def score(supply: LabelSupply, truth: Ints, rules: Rules) -> Run:
         bought=np.bincount(supply.votes().objects, minlength=len(truth)).astype(np.int32),
         right=np.where(scored, supply.decisions == truth, UNKNOWN).astype(np.int8),
         accuracy=float(right.mean()),
-        error=float(np.mean(~right * np.take(rules.error_weights, truth[scored]))),
+        error=float(np.mean(np.array(rules.cost_matrix)[truth, supply.decisions][scored])),
         confidence=float(confidence.mean()),
         bands=np.array([total(band, column, len(_BANDS) + 1) for column in columns]),
     )

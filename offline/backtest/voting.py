@@ -11,22 +11,25 @@ from adasprt.schemas.rules import Rules
 def majority(supply: LabelSupply, rules: Rules, votes: int) -> None:
     """Buy `votes` labels for every object."""
     for item in supply.objects:
-        _count(supply, item, supply.buy_first(item, min(votes, rules.max_labels or votes)))
+        counts: dict[int, int] = {}
+        for label in supply.buy_first(item, min(votes, rules.max_labels or votes)):
+            counts[label] = counts.get(label, 0) + 1
+        _decide(supply, item, counts)
 
 
 def lead(supply: LabelSupply, rules: Rules, margin: int) -> None:
-    """Buy labels until one class is `margin` votes ahead."""
+    """Buy labels until one class is `margin` votes ahead of every other."""
     for item in supply.objects:
-        labels = []
-        ahead = 0
+        counts: dict[int, int] = {}
         for worker in supply.workers[item][: rules.max_labels or None]:
-            labels.append(supply.buy(item, worker))
-            ahead += 2 * labels[-1] - 1
-            if abs(ahead) == margin:
+            label = supply.buy(item, worker)
+            counts[label] = counts.get(label, 0) + 1
+            second, first = sorted([0, *counts.values()])[-2:]
+            if first - second == margin:
                 break
-        _count(supply, item, labels)
+        _decide(supply, item, counts)
 
 
-def _count(supply: LabelSupply, item: int, labels: list[int]) -> None:
-    share = sum(labels) / len(labels)
-    supply.decide(item, labels[0] if share == 0.5 else int(share > 0.5), max(share, 1 - share))
+def _decide(supply: LabelSupply, item: int, counts: dict[int, int]) -> None:
+    winner = max(counts, key=counts.__getitem__)
+    supply.decide(item, winner, counts[winner] / sum(counts.values()))

@@ -1,10 +1,12 @@
 """Reading a label file, whatever its format."""
 
+from dataclasses import replace
 from functools import partial
 
 from adasprt.offline.files.formats.detect import tally_table
 from adasprt.offline.files.formats.events import is_event_log, tally_events, truth_of_events
 from adasprt.offline.files.options import ReadOptions
+from adasprt.offline.files.rare import rare_class_notes
 from adasprt.offline.files.tables.load import use_table
 from adasprt.offline.files.tables.records import json_values
 from adasprt.offline.files.tally import Tally
@@ -34,7 +36,8 @@ def read_labels(
         by_object = true.by_object(classes)
     tally.notes += true.notes
     with naming(path):
-        return tally.finish(classes, by_object)
+        found = tally.finish(classes, by_object)
+    return replace(found, notes=(*found.notes, *rare_class_notes(found)))
 
 
 def _tally(path: Source, options: ReadOptions, *, truth_elsewhere: bool) -> Tally:

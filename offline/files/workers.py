@@ -14,7 +14,7 @@ from adasprt.schemas.worker_row import WorkerRow
 
 
 def read_workers(path: Source, encoding: str | None = None) -> list[WorkerRow]:
-    """The rows of a `worker,specificity,sensitivity[,price]` table."""
+    """The rows of a `worker,specificity,sensitivity[,price]` table, or one with an `accuracy`."""
     with naming(path):
         return use_table(gather(read_chunks(path, encoding)), _worker_rows)
 
@@ -50,17 +50,28 @@ def measure_column(table: Table, name: str) -> int | None:
 
 def _worker_rows(table: Table) -> list[WorkerRow]:
     worker = worker_column(table)
-    first, second, price = (measure_column(table, name) for name in WorkerRow._fields[1:])
+    first, second = (measure_column(table, name) for name in WorkerRow._fields[1:3])
+    if first is None and second is None:
+        first = second = measure_column(table, "accuracy")
     if worker is None or first is None or second is None:
         missing = WorkerRow._fields[[worker, first, second].index(None)]
         has = f"has {table.show()}" if table.named else "has no header"
         raise InputError(
             f"needs the columns worker, specificity and sensitivity, and {has}: "
-            f"{missing} is missing"
+            f"{missing} is missing (accuracy can stand for both rates)"
         )
+    rows = rated_rows(table, worker, [first, second])
+    return [WorkerRow(name, rates[0], rates[1], price) for name, rates, price in rows]
+
+
+def rated_rows(
+    table: Table, worker: int, columns: list[int]
+) -> list[tuple[str, list[float], float]]:
+    """Each worker, once, with their rates in `columns` and their price."""
+    price = measure_column(table, "price")
     refuse_totals(table, worker)
-    ids, numbers = Ids("worker"), Numbers(table, [first, second, price])
-    rows: dict[str, tuple[int, WorkerRow]] = {}
+    ids, numbers = Ids("worker"), Numbers(table, [*columns, price])
+    rows: dict[str, tuple[int, list[float], float]] = {}
     for line, cells in table.rows():
         with table.at(line, worker):
             name = ids[cells[worker]]
@@ -68,12 +79,12 @@ def _worker_rows(table: Table) -> list[WorkerRow]:
                 raise InputError("the cell is empty")
             if name in rows:
                 raise InputError(f"{quote(name)} is also on {table.unit} {rows[name][0]}")
-        rates = numbers.read(line, cells, first, 1), numbers.read(line, cells, second, 1)
+        rates = [numbers.read(line, cells, column, 1) for column in columns]
         cost = 1.0
         if price is not None and cells[price].strip():
             cost = numbers.read(line, cells, price, limits.PRICE)
-        rows[name] = line, WorkerRow(name, *rates, cost)
+        rows[name] = line, rates, cost
     if not rows:
         raise InputError("there are no workers below the header")
     spelled = ids.respellings()
-    return [row._replace(worker=spelled.get(name, name)) for name, (_, row) in rows.items()]
+    return [(spelled.get(name, name), rates, cost) for name, (_, rates, cost) in rows.items()]

@@ -40,6 +40,11 @@ class Posterior(Struct, gc=False):
     #: The same in ascending order.
     ranked: list[float]
 
+    @property
+    def lead(self) -> float:
+        """The log-odds of the largest stake against all others."""
+        return math.log(self.ranked[-1] / (sum(self.ranked[:-1]) + _TINY))
+
     @classmethod
     def of(cls, joint: Floats, losses: Losses) -> "Posterior":
         """From numbers in proportion to the classes' chances."""

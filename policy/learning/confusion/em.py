@@ -159,7 +159,10 @@ def em(
     while True:
         before, posterior = after, responses.posterior(after)
         soft = posterior + share * (eq - posterior) if _GUARD else posterior
-        counts = responses.tally(soft_truth(soft, gold, responses.votes.weights), start.own, say) + pseudo
+        counts = (
+            responses.tally(soft_truth(soft, gold, responses.votes.weights), start.own, say)
+            + pseudo
+        )
         after = maximise(counts, start.prior, start.own)
         iterations -= 1
         if iterations < 1 or np.abs(after.accuracy - before.accuracy).max(initial=0) < tolerance:
