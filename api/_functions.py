@@ -14,7 +14,9 @@ from adasprt.api._values import Data, as_source, plain
 from adasprt.offline import fit as fitting
 from adasprt.offline import plan as planning
 from adasprt.offline import study
+from adasprt.offline.backtest.prices import Prices
 from adasprt.offline.files.labels import read_labels
+from adasprt.offline.files.prices import read_prices
 from adasprt.offline.files.vocabulary import require_job_classes
 from adasprt.schemas.labelset import LabelSet
 from adasprt.schemas.text import naming
@@ -69,12 +71,14 @@ def backtest(
     orderings: int | None = None,
     paper: bool = False,
     gold: int = 0,
+    prices: Data | None = None,
+    trusted_price: float | None = None,
     **options: Any,
 ) -> dict[str, Any]:
     """What each policy would have spent and decided, as `adasprt backtest --json` prints it.
 
     `labels` and `truth` are as for `fit`. The options are the command's settings, and those for
-    reading a label file.
+    reading a label file. `prices` maps workers to prices, or is a table of them.
     """
     refuse_unknown(options, (*study.SETTINGS, *READ_OPTIONS))
     keep_max_labels = options.get("max_labels") is not None
@@ -90,6 +94,7 @@ def backtest(
         orderings=None if orderings is None else checked("orderings", orderings, int),
         paper=checked("paper", paper, bool),
         gold=checked("gold", gold, int),
+        prices=_prices(prices, trusted_price),
     )
     return dict(plain(found.document()))
 
@@ -101,6 +106,15 @@ def _read(labels: Data, truth: Data | None, options: Mapping[str, object]) -> La
     with naming(source):
         require_job_classes(read.class_counts())
     return read
+
+
+def _prices(prices: Data | None, trusted: float | None) -> Prices:
+    if isinstance(prices, Mapping) and "worker" not in prices:
+        prices = list(prices.items())
+    return Prices(
+        None if prices is None else read_prices(as_source(prices, "prices", ("worker", "price"))),
+        None if trusted is None else checked("trusted_price", trusted, float),
+    )
 
 
 def _listed(values: object) -> list[object]:

@@ -12,6 +12,7 @@ from adasprt.offline.backtest.advice import MARGIN, WORTHWHILE, Advice, Gap, gap
 from adasprt.offline.backtest.run import Backtest
 from adasprt.offline.backtest.scoring import Result
 from adasprt.schemas.rules import Rules
+from adasprt.schemas.unchecked import UNCHECKED
 
 
 class Recommendation(NamedTuple):
@@ -37,10 +38,15 @@ def settings_to_run(backtest: Backtest, advice: Advice) -> dict[str, Any] | None
     """The daemon's settings that give the recommended result, unless the advice is another."""
     if advice.simple_wins or backtest.paper or advice.saving < WORTHWHILE:
         return None
+    return tested_settings(backtest, advice.choice.cost)
+
+
+def tested_settings(backtest: Backtest, cost: float) -> dict[str, Any]:
+    """The settings with which a daemon does as Ada-SPRT did at this cost."""
     tested, usual = msgspec.structs.asdict(backtest.rules), msgspec.structs.asdict(Rules())
     usual["error_weights"] = (1.0,) * len(backtest.rules.classes)
     # The cap may have come from the file, and the daemon has no file to take it from.
-    settings = {"cost": advice.choice.cost, "max_labels": backtest.rules.max_labels}
+    settings = {"cost": cost, "max_labels": backtest.rules.max_labels}
     differing = (name for name in tested if tested[name] != usual[name] and name != "seed")
     return settings | {name: tested[name] for name in differing if name not in settings}
 
@@ -69,13 +75,35 @@ def recommend(backtest: Backtest, advice: Advice) -> Recommendation:
             "points cannot be ruled out. More true labels would narrow that."
         )
     details += _caveats(backtest, advice)
-    run = None
-    if settings := settings_to_run(backtest, advice):
-        if any("," in name for name in backtest.rules.classes):
-            details.append("A class name has a comma, so list `classes` in a --config file.")
-            del settings["classes"]
-        run = shlex.join(["adasprt", "run", *chain(*map(_flag, settings.items()))])
+    settings = settings_to_run(backtest, advice)
+    run = run_command(settings, details) if settings else None
     return Recommendation(_headline(backtest, advice, difference), details, run)
+
+
+def run_command(settings: dict[str, Any], details: list[str]) -> str:
+    """The command for these settings. What it has to leave out is added to `details`."""
+    if any("," in name for name in settings.get("classes", ())):
+        details.append("A class name has a comma, so list `classes` in a --config file.")
+        del settings["classes"]
+    return shlex.join(["adasprt", "run", *chain(*map(_flag, settings.items()))])
+
+
+def confidence_caveats(backtest: Backtest, ours: Result) -> Iterator[str]:
+    """What truth would add to a run that had none."""
+    if not backtest.has_truth:
+        yield (
+            "There are no true labels, so this is agreement with a fit to all labels. That fit "
+            "makes mistakes too, and agreeing with it favours buying everything. Give --truth "
+            "for accuracy."
+        )
+        yield UNCHECKED
+    elif not backtest.checked:
+        yield (
+            f"ada-sprt saw no truth, so its confidence is unchecked: it states "
+            f"{ours.confidence.mean():.1%}, and {ours.accuracy.mean():.1%} are right. 100 true "
+            "labels would correct that (try --gold 100), and a trusted worker would also take the "
+            "doubtful objects (try --trusted-price)."
+        )
 
 
 def _caveats(backtest: Backtest, advice: Advice) -> Iterator[str]:
@@ -88,12 +116,7 @@ def _caveats(backtest: Backtest, advice: Advice) -> Iterator[str]:
             f"{advice.as_good.policy.name} is as good: its loss is "
             f"{loss_at(advice.as_good, cost):.4f}, and ada-sprt's {ours:.4f}."
         )
-    if not backtest.has_truth:
-        yield (
-            "There are no true labels, so this is agreement with a fit to all labels. That fit "
-            "makes mistakes too, and agreeing with it favours buying everything. Give --truth "
-            "for accuracy."
-        )
+    yield from confidence_caveats(backtest, advice.ada_sprt)
     if len({result.cost for result in backtest.results}) == 1:
         yield "Only one cost was tried. Without --cost, --report tries a range."
     if backtest.paper:

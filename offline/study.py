@@ -6,8 +6,10 @@ from typing import Any
 
 from adasprt.offline.backtest import policies as names
 from adasprt.offline.backtest.advice import Advice, advise
+from adasprt.offline.backtest.prices import NO_PRICES, Prices
 from adasprt.offline.backtest.run import Backtest, backtest, largest_overlap
-from adasprt.offline.recommendation import recommend, settings_to_run
+from adasprt.offline.recommendation import Recommendation, recommend, settings_to_run
+from adasprt.offline.spending import Cheapest, cheapest
 from adasprt.offline.tasks import Runner, in_turn
 from adasprt.schemas.labelset import LabelSet
 from adasprt.schemas.rules import Rules
@@ -17,6 +19,7 @@ SETTINGS = (
     *("cost", "error_weights", "error_costs", "min_labels", "max_labels", "routing"),
     *("warmup_objects", "warmup_labels", "audit_share", "audit_labels"),
     *("refit_labels", "refit_window", "seed"),
+    *("trusted_checks", "target_accuracy", "target_confidence"),
 )
 #: The costs that a sweep tries besides the configured one.
 _SWEEP = (0.12, 0.06, 0.03, Rules().cost, 0.004, 0.001)
@@ -33,7 +36,15 @@ class Study:
     #: As `inspect` prints it.
     input: dict[str, Any]
     found: Backtest
+    #: Without prices, how to buy the fewest labels; with them, how to lose the least money.
     advice: Advice | None
+    cheapest: Cheapest | None = None
+
+    def recommendation(self) -> Recommendation | None:
+        """Either advice in words."""
+        if self.cheapest:
+            return self.cheapest.recommendation()
+        return self.advice and recommend(self.found, self.advice)
 
     def document(self) -> dict[str, Any]:
         """What `adasprt backtest --json` prints."""
@@ -47,7 +58,11 @@ class Study:
             "gold": found.gold,
             "max_labels": found.rules.max_labels,
             "results": [result.summary() for result in found.results],
-            "recommendation": advice
+            "checked": found.checked,
+            "trusted_price": found.prices.trusted,
+            "recommendation": self.cheapest.document()
+            if self.cheapest
+            else advice
             and {
                 "text": recommend(found, advice).headline,
                 "policy": advice.choice.policy.name,
@@ -71,17 +86,20 @@ def study(
     orderings: int | None = None,
     paper: bool = False,
     gold: int = 0,
+    prices: Prices = NO_PRICES,
     runner: Runner = in_turn,
     note: Callable[[str], None] = lambda text: None,
 ) -> Study:
     """Backtest `labels`, choosing from their size whatever is left out.
 
     The file's classes replace those of `rules`, and its largest overlap their `max_labels` unless
-    `keep_max_labels`. With `sweep` and no `costs`, Ada-SPRT is tried at a range of costs.
+    `keep_max_labels`. With `sweep` and no `costs` or `prices`, Ada-SPRT tries a range of costs.
     """
-    summary = labels.summary()
+    summary, labels = labels.summary(), prices.usable(labels)
+    if len(labels.labels) < summary["objects"]:
+        note(f"Using the {len(labels.labels):,} objects on which the trusted worker can answer.")
     most = rules.max_labels if keep_max_labels else max(largest_overlap(labels), rules.min_labels)
-    swept = _SWEEP if sweep and not costs else ()
+    swept = _SWEEP if sweep and not (costs or prices) else ()
     if not labels.truth:
         note("No true labels: scoring agreement with a fit to all labels, not accuracy.")
     if orderings is None:
@@ -91,7 +109,12 @@ def study(
             note(f"Using {orderings} orderings, as the file is large; --orderings sets more.")
     if not policies:
         policies = [names.ADA_SPRT, *names.SIMPLE, names.ALL_LABELS]
-        if len(labels.classes) > 2:
+        if prices:
+            policies += [
+                names.BEST_WORKER,
+                *(names.ESCALATING if prices.trusted is not None else ()),
+            ]
+        elif len(labels.classes) > 2:
             note("Leaving out KL, KG and Opt-KG, which are for two classes.")
         elif paper or summary["labels"] <= _RIVALS_UP_TO:
             policies += names.RIVALS
@@ -106,6 +129,9 @@ def study(
         orderings=orderings,
         paper=paper,
         gold=gold,
+        prices=prices,
         runner=runner,
     )
+    if prices:
+        return Study(summary, found, None, cheapest(found))
     return Study(summary, found, advise(found, summary["labels"]))

@@ -14,7 +14,10 @@ from adasprt.cli.saving import check_targets, replacing
 from adasprt.cli.tables import figures_table
 from adasprt.daemon.settings import Settings
 from adasprt.offline.backtest import policies
-from adasprt.offline.recommendation import measure, recommend, shown_cost
+from adasprt.offline.backtest.prices import Prices
+from adasprt.offline.files.prices import read_prices
+from adasprt.offline.recommendation import measure, shown_cost
+from adasprt.offline.spending import amount
 from adasprt.offline.study import SETTINGS, Study, study
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.labelset import LabelSet
@@ -49,6 +52,16 @@ def command(
     gold: Annotated[
         int, typer.Option(help="Reveal this many true labels, and score on the others.")
     ] = 0,
+    prices: Annotated[
+        Path | None,
+        typer.Option(help="A table of worker,price. Policies are then judged in money."),
+    ] = None,
+    trusted_price: Annotated[
+        float | None,
+        typer.Option(
+            help="Add a simulated trusted worker, who answers from --truth at this price."
+        ),
+    ] = None,
     report: Annotated[Path | None, typer.Option(help="Write an HTML report to this file.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -58,7 +71,8 @@ def command(
     engine. Here --max-labels defaults to the most labels that one object has.
     """
     if report:
-        _check_target(report, [context.params[name] for name in ("labels", "truth", "config")])
+        inputs = ("labels", "truth", "config", "prices")
+        _check_target(report, [context.params[name] for name in inputs])
     done = study(
         labels,
         settings.rules_for(labels.classes),
@@ -69,6 +83,7 @@ def command(
         orderings=orderings,
         paper=paper,
         gold=gold,
+        prices=Prices(prices and read_prices(prices, context.params["encoding"]), trusted_price),
         runner=on_all_cores,
         note=note,
     )
@@ -80,7 +95,7 @@ def command(
         from adasprt.offline.reports.backtest_page import render
 
         with replacing(report) as stream:
-            stream.write(render(labels, done.found, done.advice))
+            stream.write(render(labels, done.found, done.advice, done.cheapest))
         note(f"Wrote {report}")
 
 
@@ -92,7 +107,7 @@ def _check_target(report: Path, inputs: list[str | None]) -> None:
 
 
 def _show(done: Study) -> None:
-    summary, found, advice = done.input, done.found, done.advice
+    summary, found = done.input, done.found
     console = results()
     console.print(
         f"{summary['objects']:,} objects, {summary['workers']:,} workers, {summary['labels']:,} "
@@ -100,29 +115,41 @@ def _show(done: Study) -> None:
         f"{found.scored:,} objects."
     )
     rows = [result.summary() for result in found.results]
-    headings = ("labels", "saved", measure(found), "sd", "loss", "confidence")
+    confidence = "confidence" if found.checked else "confidence\n(unchecked)"
+    headings = ("labels", "saved", measure(found), "sd", "loss", confidence)
+    if found.prices:
+        headings = ("labels", "trusted", "spend", measure(found), "loss", confidence)
     shared = {row["cost"] for row in rows if row["policy"] != policies.ADA_SPRT}
     for cost in sorted(shared, reverse=True):
-        lines = ((row["policy"], *_cells(row, summary)) for row in rows if row["cost"] == cost)
+        lines = ((row["policy"], *_cells(row, done)) for row in rows if row["cost"] == cost)
         console.print(f"\nAt cost {shown_cost(cost)}", figures_table(("policy", *headings), lines))
     ours = sorted(
         (row for row in rows if row["policy"] == policies.ADA_SPRT), key=itemgetter("cost")
     )
     if len(ours) > len(shared):
-        lines = ((shown_cost(row["cost"]), *_cells(row, summary)) for row in reversed(ours))
+        lines = ((shown_cost(row["cost"]), *_cells(row, done)) for row in reversed(ours))
         console.print("\nada-sprt by cost", figures_table(("cost", *headings), lines))
-    if advice:
-        headline, details, run = recommend(found, advice)
+    if recommendation := done.recommendation():
+        headline, details, run = recommendation
         console.print(f"\n{headline}", style="bold")
         console.print("\n".join(details))
         if run:
             console.print(f"\nTo run as tested:\n  {printable(run)}", soft_wrap=True)
 
 
-def _cells(row: dict[str, Any], summary: dict[str, Any]) -> tuple[str, ...]:
+def _cells(row: dict[str, Any], done: Study) -> tuple[str, ...]:
+    if done.found.prices:
+        return (
+            f"{row['labels']:,.0f}",
+            f"{row['trusted_labels']:,.0f}",
+            amount(row["spend"]),
+            f"{row['accuracy']:.1%}",
+            f"{row['loss']:.4f}",
+            f"{row['confidence']:.1%}",
+        )
     return (
         f"{row['labels']:,.0f}",
-        f"{1 - row['labels'] / summary['labels']:.0%}",
+        f"{1 - row['labels'] / done.input['labels']:.0%}",
         f"{row['accuracy']:.1%}",
         f"{100 * row['accuracy_sd']:.1f}",
         f"{row['loss']:.4f}",

@@ -16,8 +16,8 @@ def ada_sprt(supply: LabelSupply, rules: Rules) -> None:
     positions = tuple(map(str, range(len(rules.classes))))
     job = Job(rules.changed(classes=positions, seed=supply.seed))
     names = [str(worker) for worker in range(supply.worker_count)]
-    for name in names:
-        job.handle(WorkerUpdated(worker=name))
+    for name, price in zip(names, supply.prices, strict=True):
+        job.handle(WorkerUpdated(worker=name, price=price))
 
     for item in supply.revealed:
         job.handle(ObjectVerified(object=str(item), label=int(supply.gold[item])))

@@ -8,6 +8,9 @@ from adasprt.schemas.errors import InputError
 
 ADA_SPRT, ALL_LABELS, KL = "ada-sprt", "all-labels", "kl"
 MAJORITY, LEAD, THRESHOLD = "majority-of", "lead-by", "dawid-skene"
+BEST_WORKER, CASCADE, TRUSTED_ONLY = "best-worker", "cascade", "trusted-only"
+#: These need a trusted worker.
+ESCALATING = (CASCADE, TRUSTED_ONLY)
 #: With Ada-SPRT's count for each object, or ("avg") its mean rounded up for all of them.
 GRADIENTS = ("kg", "opt-kg", "kg-avg", "opt-kg-avg")
 #: The paper's rivals, and the rules that teams use today.
@@ -16,10 +19,12 @@ SIMPLE = (MAJORITY, LEAD, THRESHOLD)
 
 NAMES = (
     "ada-sprt, majority-of-K, lead-by-K, dawid-skene-P, all-labels, kl, kg, opt-kg, kg-avg, "
-    "opt-kg-avg"
+    "opt-kg-avg, best-worker, cascade-K, trusted-only"
 )
-_WITH_PARAMETER = re.compile(r"(majority|lead|dawid-skene)(?:-of|-by)?(?:-(\d{0,6}\.?\d{1,9}))?")
-_FAMILIES = {"majority": MAJORITY, "lead": LEAD, "dawid-skene": THRESHOLD}
+_WITH_PARAMETER = re.compile(
+    r"(majority|lead|dawid-skene|cascade)(?:-of|-by)?(?:-(\d{0,6}\.?\d{1,9}))?"
+)
+_FAMILIES = {"majority": MAJORITY, "lead": LEAD, "dawid-skene": THRESHOLD, "cascade": CASCADE}
 
 
 class Policy(NamedTuple):
@@ -35,7 +40,7 @@ class Policy(NamedTuple):
     @property
     def reads_cost(self) -> bool:
         """Whether what it buys depends on `cost`."""
-        return self.family in (ADA_SPRT, *RIVALS)
+        return self.family in (ADA_SPRT, BEST_WORKER, *RIVALS)
 
 
 def parse_policies(names: Iterable[str], max_labels: int) -> list[Policy]:
@@ -45,7 +50,7 @@ def parse_policies(names: Iterable[str], max_labels: int) -> list[Policy]:
 
 def _parse(name: str, max_labels: int) -> list[Policy]:
     spelling = re.sub(r"[\s_:=]+", "-", name.strip().lower())
-    if spelling in (ADA_SPRT, ALL_LABELS, *RIVALS):
+    if spelling in (ADA_SPRT, ALL_LABELS, BEST_WORKER, TRUSTED_ONLY, *RIVALS):
         return [Policy(spelling)]
     match = _WITH_PARAMETER.fullmatch(spelling)
     if not match:
@@ -66,4 +71,6 @@ def _usual(family: str, max_labels: int) -> list[float]:
         return [*(votes for votes in (1, 3, 5, 7, 15) if votes < max_labels), max_labels]
     if family == LEAD:
         return [2, *(margin for margin in (3, 4) if margin < max_labels)]
+    if family == CASCADE:
+        return [2, *(votes for votes in (3, 5) if votes <= max_labels)]
     return [0.8, 0.9, 0.99, 0.999]

@@ -9,11 +9,12 @@ from itertools import product
 
 import numpy as np
 
-from adasprt.offline.backtest import confusion, two_coin, voting
+from adasprt.offline.backtest import confusion, escalation, two_coin, voting
 from adasprt.offline.backtest import policies as names
 from adasprt.offline.backtest.engine import ada_sprt
 from adasprt.offline.backtest.knowledge_gradient import knowledge_gradient
 from adasprt.offline.backtest.policies import Policy, parse_policies
+from adasprt.offline.backtest.prices import NO_PRICES, Prices
 from adasprt.offline.backtest.scoring import Result, Run, score
 from adasprt.offline.backtest.supply import LabelSupply, NumberedLabels, Ordering
 from adasprt.offline.fit import fit
@@ -23,6 +24,7 @@ from adasprt.schemas import limits
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.labelset import LabelSet
 from adasprt.schemas.rules import Rules
+from adasprt.schemas.unchecked import FEWEST_TRUTHS
 
 MOST_ORDERINGS = 1000
 #: KG runs this many orderings side by side.
@@ -43,6 +45,12 @@ class Backtest:
     has_truth: bool
     #: How many objects each ordering is scored on.
     scored: int
+    prices: Prices = NO_PRICES
+
+    @property
+    def checked(self) -> bool:
+        """Whether Ada-SPRT had true or trusted labels to back its confidence."""
+        return self.gold >= FEWEST_TRUTHS or self.prices.trusted is not None
 
 
 def backtest(
@@ -55,6 +63,7 @@ def backtest(
     orderings: int = 20,
     paper: bool = False,
     gold: int = 0,
+    prices: Prices = NO_PRICES,
     runner: Runner = in_turn,
 ) -> Backtest:
     """Run each policy at each cost (by default the rules') on the same random orderings.
@@ -63,15 +72,17 @@ def backtest(
     revealed at the start, and are not scored. With `paper`, Ada-SPRT and KL follow the paper's
     protocol.
     """
+    labels = prices.usable(labels)
     _check(labels, orderings, gold)
     chosen = parse_policies(policies, rules.max_labels or largest_overlap(labels))
+    _check_trusted(chosen, rules, prices, paper)
     rules = rules.changed(classes=labels.classes)
     if len(labels.classes) > 2:
         _refuse_two_class_policies(chosen, paper, len(labels.classes))
     by_cost = {cost: rules.changed(cost=cost) for cost in costs or [rules.cost]}
     reference = labels.truth or {name: label for name, (label, _) in fit(labels).decisions.items()}
     truth = np.array([reference.get(name, UNKNOWN) for name in sorted(labels.labels)])
-    trial = _Trial(NumberedLabels.of(labels), truth, gold, paper)
+    trial = _Trial(NumberedLabels.of(labels, prices), truth, gold, paper)
 
     gradients = [policy for policy in chosen if policy.family in names.GRADIENTS]
     priced = [policy for policy in chosen if policy.reads_cost and policy not in gradients]
@@ -106,7 +117,7 @@ def backtest(
     rows = [*product(by_cost, chosen), *product(swept, [_OURS])]
     results = [Result.of(policy, cost, runs[_key(policy, cost)]) for cost, policy in rows]
     scored = int(np.count_nonzero(truth != UNKNOWN)) - gold
-    return Backtest(results, rules, orderings, paper, gold, bool(labels.truth), scored)
+    return Backtest(results, rules, orderings, paper, gold, bool(labels.truth), scored, prices)
 
 
 def largest_overlap(labels: LabelSet) -> int:
@@ -136,6 +147,19 @@ def _refuse_two_class_policies(chosen: list[Policy], paper: bool, classes: int) 
         raise InputError(f"policy: {rivals[0]} {only}")
 
 
+def _check_trusted(chosen: list[Policy], rules: Rules, prices: Prices, paper: bool) -> None:
+    if prices.trusted is None:
+        if rules.target_accuracy is not None:
+            raise InputError("target_accuracy: needs a trusted worker; give --trusted-price")
+        for policy in chosen:
+            if policy.family in names.ESCALATING:
+                raise InputError(
+                    f"policy: {policy.name} needs a trusted worker; give --trusted-price"
+                )
+    elif paper or any(policy.family in names.GRADIENTS for policy in chosen):
+        raise InputError("trusted_price: the paper's protocol and KG know no trusted worker")
+
+
 _Key = tuple[Policy, float | None]
 
 
@@ -157,7 +181,7 @@ class _Trial:
         ordering = self._ordering(rules, index)
         runs = []
         for policy in policies:
-            supply = LabelSupply(self.crowd, ordering)
+            supply = LabelSupply(self.crowd, ordering, self.truth)
             self._play(policy, supply, rules)
             runs.append((_key(policy, rules.cost), score(supply, self.truth, rules)))
         return runs
@@ -194,5 +218,11 @@ class _Trial:
                 voting.lead(supply, rules, int(policy.parameter))
             case names.THRESHOLD:
                 dawid_skene.threshold(supply, rules, policy.parameter)
+            case names.BEST_WORKER:
+                escalation.best_worker(supply, self.crowd, self.truth, rules)
+            case names.CASCADE:
+                escalation.cascade(supply, rules, int(policy.parameter))
+            case names.TRUSTED_ONLY:
+                escalation.trusted_only(supply)
             case names.ALL_LABELS:
                 dawid_skene.all_labels(supply, rules)

@@ -29,6 +29,11 @@ class Run:
     confidence: float
     #: For each band of confidence: decisions, the sum of their confidence, and right ones.
     bands: Floats
+    #: The trusted worker's labels, which `bought` leaves out, and the price of all labels.
+    trusted: int
+    spend: float
+    #: Whether accuracy fell short of `target_accuracy`, where that was promised.
+    missed: bool
 
 
 def score(supply: LabelSupply, truth: Ints, rules: Rules) -> Run:
@@ -48,7 +53,21 @@ def score(supply: LabelSupply, truth: Ints, rules: Rules) -> Run:
         error=float(np.mean(np.array(rules.cost_matrix)[truth, supply.decisions][scored])),
         confidence=float(confidence.mean()),
         bands=np.array([total(band, column, len(_BANDS) + 1) for column in columns]),
+        trusted=supply.trusted,
+        spend=supply.spend,
+        missed=_missed(
+            (supply.decisions == truth)[supply.revealed + supply.objects], supply, rules
+        ),
     )
+
+
+def _missed(right: NDArray[np.bool_], supply: LabelSupply, rules: Rules) -> bool:
+    """At any count of decisions, or at any from `expected_objects` on and in all before that."""
+    if rules.target_accuracy is None:
+        return False
+    right[: len(supply.revealed)] = True
+    counts = np.maximum(np.arange(1, len(right) + 1), getattr(rules, "expected_objects", 0) or 0)
+    return bool((np.cumsum(~right) > (1 - rules.target_accuracy) * counts + 1e-6).any())
 
 
 @dataclass(frozen=True)
@@ -65,10 +84,17 @@ class Result:
     right: Floats
     #: As in `Run`, for an average ordering.
     bands: Floats
+    #: For each ordering, the price of all labels.
+    spend: Floats
+    #: The mean of the trusted worker's labels, which `labels` includes.
+    trusted: float = 0.0
+    #: The share of orderings that missed `target_accuracy`.
+    missed: float = 0.0
 
     @classmethod
     def of(cls, policy: Policy, cost: float, runs: list[Run]) -> "Result":
-        labels = np.array([run.bought.sum() for run in runs], dtype=float)
+        labels = np.array([run.bought.sum() + run.trusted for run in runs], dtype=float)
+        spend = np.array([run.spend for run in runs])
         right = np.array([run.right for run in runs])
         times_scored = (right != UNKNOWN).sum(axis=0)
         return cls(
@@ -76,20 +102,26 @@ class Result:
             cost,
             labels,
             accuracy=np.array([run.accuracy for run in runs]),
-            loss=np.array([run.error for run in runs]) + cost * labels / right.shape[1],
+            loss=np.array([run.error for run in runs]) + cost * spend / right.shape[1],
             confidence=np.array([run.confidence for run in runs]),
             right=(right == 1).sum(axis=0) / np.where(times_scored, times_scored, np.nan),
             bands=np.mean([run.bands for run in runs], axis=0),
+            spend=spend,
+            trusted=float(np.mean([run.trusted for run in runs])),
+            missed=float(np.mean([run.missed for run in runs])),
         )
 
     def summary(self) -> dict[str, Any]:
         """Means over the orderings, and standard deviations between them."""
         figures = {"labels": self.labels, "accuracy": self.accuracy, "loss": self.loss}
+        figures["spend"] = self.spend
         return {
             "policy": self.policy.name,
             "cost": self.cost,
             **{name: float(values.mean()) for name, values in figures.items()},
             "confidence": float(self.confidence.mean()),
+            "trusted_labels": self.trusted,
+            "missed": self.missed,
             **{f"{name}_sd": spread(values) for name, values in figures.items()},
         }
 

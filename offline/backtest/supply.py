@@ -1,5 +1,6 @@
 """A label file as a policy meets it: objects in a random order, and labels to buy."""
 
+import math
 from array import array
 from dataclasses import dataclass
 from itertools import accumulate, chain, pairwise
@@ -7,7 +8,9 @@ from itertools import accumulate, chain, pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from adasprt.offline.backtest.prices import NO_PRICES, Prices
 from adasprt.policy.learning.em import UNKNOWN, Floats, Ints, Votes
+from adasprt.schemas.errors import AdasprtError
 from adasprt.schemas.labelset import LabelSet
 
 
@@ -18,16 +21,25 @@ class NumberedLabels:
     #: For each object, worker -> class.
     answers: list[dict[int, int]]
     worker_count: int
+    prices: list[float]
+    trusted_price: float | None
+    #: By object and worker, where the file has one.
+    strengths: dict[tuple[int, int], float]
 
     @classmethod
-    def of(cls, labels: LabelSet) -> "NumberedLabels":
+    def of(cls, labels: LabelSet, prices: Prices = NO_PRICES) -> "NumberedLabels":
         names = sorted(set(chain.from_iterable(labels.labels.values())))
         number = {name: index for index, name in enumerate(names)}
         answers = [
             {number[worker]: label for worker, label in sorted(labels.labels[name].items())}
             for name in sorted(labels.labels)
         ]
-        return cls(answers, len(names))
+        strengths = {
+            (item, number[worker]): strength
+            for item, name in enumerate(sorted(labels.labels))
+            for worker, strength in labels.strengths.get(name, {}).items()
+        }
+        return cls(answers, len(names), prices.of(names), prices.trusted, strengths)
 
 
 @dataclass(frozen=True)
@@ -64,7 +76,13 @@ class Ordering:
 class LabelSupply:
     """All that a policy is given. It sells each of the file's labels once, and notes decisions."""
 
-    def __init__(self, crowd: NumberedLabels, ordering: Ordering) -> None:
+    def __init__(
+        self, crowd: NumberedLabels, ordering: Ordering, truth: Ints | None = None
+    ) -> None:
+        self.prices, self.trusted_price = crowd.prices, crowd.trusted_price
+        self._strengths, self._truth = crowd.strengths, truth
+        #: How many labels the trusted worker gave.
+        self.trusted = 0
         self.seed = ordering.seed
         self.workers = ordering.workers
         self.worker_count = crowd.worker_count
@@ -83,6 +101,17 @@ class LabelSupply:
         self._sold.extend((item, worker, label))
         return label
 
+    def strength(self, item: int, worker: int) -> float | None:
+        """What came with a label that was bought."""
+        return None if worker in self._unsold[item] else self._strengths.get((item, worker))
+
+    def ask_trusted(self, item: int) -> int:
+        """The true class, at the trusted worker's price."""
+        if self.trusted_price is None or self._truth is None:
+            raise AdasprtError("a policy asked for a trusted label, and none is for sale")
+        self.trusted += 1
+        return int(self._truth[item])
+
     def buy_first(self, item: int, most: int) -> list[int]:
         """Labels from up to `most` random workers; from all of them if `most` is 0."""
         return [self.buy(item, worker) for worker in self.workers[item][: most or None]]
@@ -94,6 +123,12 @@ class LabelSupply:
     @property
     def spent(self) -> int:
         return len(self._sold) // 3
+
+    @property
+    def spend(self) -> float:
+        """The sum of the prices of all labels so far, trusted ones too."""
+        paid = math.fsum(map(self.prices.__getitem__, self._sold[1::3]))
+        return paid + self.trusted * (self.trusted_price or 0)
 
     def votes(self) -> Votes:
         """The labels bought so far."""

@@ -21,6 +21,9 @@ _FAMILIES = {
     policies.LEAD: ("lead-by-K", GREEN, "^"),
     policies.THRESHOLD: ("dawid-skene-P", PINK, "D"),
     policies.ALL_LABELS: ("all-labels", INK, "*"),
+    policies.BEST_WORKER: ("best-worker", SKY, "P"),
+    policies.CASCADE: ("cascade-K", GREY, "h"),
+    policies.TRUSTED_ONLY: ("trusted-only", INK, "X"),
     policies.KL: ("kl", SKY, "v"),
     "kg": ("kg", GREY, "x"),
     "opt-kg": ("opt-kg", GREY, "+"),
@@ -32,22 +35,26 @@ _SMALL = (4.4, 3.7)
 _FEWEST_IN_A_BAND = 15
 
 
-def accuracy_against_labels(
-    results: Sequence[Result], choice: Result | None, objects: int, measure: str, narrow: bool
+def accuracy_against_spend(
+    results: Sequence[Result], choice: Result | None, unit: str, measure: str, narrow: bool
 ) -> Figure:
-    """One line for each family of policies, with one standard deviation between orderings."""
+    """One line for each family of policies, with one standard deviation between orderings.
+
+    `unit` names what is spent: without prices, that is labels.
+    """
+    objects = len(results[0].right)
     figure = Figure(figsize=(4.4, 5.2) if narrow else (9.2, 4.6))
     axes = figure.subplots()
     named = set()
     for family, (name, colour, marker) in _FAMILIES.items():
-        line = sorted((r for r in results if r.policy.family == family), key=_labels)
+        line = sorted((r for r in results if r.policy.family == family), key=_spend)
         if line:
             ours, faint = family == policies.ADA_SPRT, family in policies.GRADIENTS
             axes.errorbar(
-                [_labels(result) / objects for result in line],
+                [_spend(result) / objects for result in line],
                 [result.accuracy.mean() for result in line],
                 yerr=[spread(result.accuracy) for result in line],
-                xerr=[spread(result.labels) / objects for result in line],
+                xerr=[spread(result.spend) / objects for result in line],
                 label=name,
                 color=colour,
                 marker=marker,
@@ -58,13 +65,13 @@ def accuracy_against_labels(
                 zorder=4 if ours else 2 if faint else 3,
             )
         for result in line:
-            at = _labels(result) / objects, result.accuracy.mean()
+            at = _spend(result) / objects, result.accuracy.mean()
             if result.policy.parameter and at not in named:
                 named.add(at)
                 text = f"{result.policy.parameter:g}"
                 axes.annotate(text, at, (4, -10), textcoords="offset points", size=8, color=colour)
     if choice:
-        point = _labels(choice) / objects, choice.accuracy.mean()
+        point = _spend(choice) / objects, choice.accuracy.mean()
         ring = {"s": 230, "facecolors": "none", "edgecolors": RED, "linewidths": 1.6, "zorder": 5}
         axes.scatter(*point, label="recommended", clip_on=False, **ring)  # type: ignore[arg-type]
     # KG's spread can be many times the others', and must not flatten them.
@@ -73,7 +80,7 @@ def accuracy_against_labels(
         0.005 + spread(r.accuracy) * (r.policy.family not in policies.GRADIENTS) for r in results
     ]
     axes.set_ylim((means - reach).min() - 0.005, min((means + reach).max() + 0.005, 1.005))
-    axes.set(xlabel="labels per object", ylabel=measure, xlim=(0, 1.03 * axes.get_xlim()[1]))
+    axes.set(xlabel=f"{unit} per object", ylabel=measure, xlim=(0, 1.03 * axes.get_xlim()[1]))
     _percent(axes, "y")
     figure.legend(
         loc="outside lower center" if narrow else "outside right center", ncols=1 + narrow
@@ -160,8 +167,8 @@ def _pooled(bands: Floats) -> Floats:
     return np.add.reduceat(bands, starts, axis=1)
 
 
-def _labels(result: Result) -> float:
-    return float(result.labels.mean())
+def _spend(result: Result) -> float:
+    return float(result.spend.mean())
 
 
 def _percent(axes: Axes, which: str) -> None:

@@ -14,6 +14,7 @@ from adasprt.offline.fit import fit
 from adasprt.offline.recommendation import measure, recommend, shown_cost
 from adasprt.offline.reports import backtest_charts as charts
 from adasprt.offline.reports.charts import as_svg, style
+from adasprt.offline.spending import Cheapest, amount
 from adasprt.policy.tables.frontier import frontier
 from adasprt.policy.tables.solver import Experiment, solve, two_coin
 from adasprt.schemas.labelset import LabelSet
@@ -28,22 +29,26 @@ _FLAT_LENGTH = 10
 _CLASS_CHARACTERS = 24
 
 
-def render(labels: LabelSet, found: Backtest, advice: Advice | None) -> str:
+def render(
+    labels: LabelSet, found: Backtest, advice: Advice | None, cheapest: Cheapest | None = None
+) -> str:
     """The page's text."""
     summary = labels.summary()
     workers = sorted(fit(labels, found.rules).model.workers, key=lambda w: (-w.labels, w.worker))
     workers = workers[:_WORKERS_DRAWN]
-    rows = _distinct(found.results)
+    rows = found.results if found.prices else _distinct(found.results)
     ours = [result for result in rows if result.policy.family == ADA_SPRT]
     featured = advice.ada_sprt if advice else (ours or rows)[0]
     choice = advice.choice if advice and advice.saving >= WORTHWHILE else None
+    choice = cheapest.choice if cheapest else choice
+    unit = "spend" if found.prices else "labels"
     classes = [_quoted(name) for name in labels.classes]
     costs = dict.fromkeys(result.cost for result in found.results)
     bounds = {shown_cost(cost): _boundaries(workers, found.rules, cost) for cost in costs}
     with style():
         figures = {
-            name: charts.accuracy_against_labels(
-                rows, choice, summary["objects"], measure(found), narrow=name == "narrow"
+            name: charts.accuracy_against_spend(
+                rows, choice, unit, measure(found), narrow=name == "narrow"
             )
             for name in ("wide", "narrow")
         } | {
@@ -63,16 +68,23 @@ def render(labels: LabelSet, found: Backtest, advice: Advice | None) -> str:
     environment.filters.update(
         cost=shown_cost, count="{:,.0f}".format, percent="{:.1%}".format, printable=printable
     )
+    environment.filters["amount"] = amount
     return environment.get_template("backtest.html").render(
         backtest=found,
         input=summary,
         measure=measure(found),
-        recommendation=advice and recommend(found, advice),
+        unit=unit,
+        recommendation=cheapest.recommendation()
+        if cheapest
+        else advice and recommend(found, advice),
         charts=drawn,
         featured=featured.summary() | {"reads_cost": featured.policy.reads_cost},
         rows=[
             result.summary()
-            | {"reads_cost": result.policy.reads_cost, "chosen": _same(result, choice)}
+            | {
+                "reads_cost": result.policy.reads_cost or bool(found.prices),
+                "chosen": _same(result, choice),
+            }
             for result in rows
         ],
         workers=workers[:_WORKERS_LISTED],

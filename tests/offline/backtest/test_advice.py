@@ -11,8 +11,10 @@ from adasprt.schemas.rules import Rules
 
 def result(name, labels, accuracy, cost=0.01, objects=1000):
     right = (np.arange(objects) < round(accuracy * objects)).astype(float)
-    figures = (np.full(2, float(figure)) for figure in (labels, accuracy, 0, 1))
-    return Result(parse_policies([name], 10)[0], cost, *figures, right, np.zeros((3, 1)))
+    figures = [np.full(2, float(figure)) for figure in (labels, accuracy, 0, 1)]
+    return Result(
+        parse_policies([name], 10)[0], cost, *figures, right, np.zeros((3, 1)), figures[0]
+    )
 
 
 def advised(*results, has_truth=True, rules=None, paper=False):
