@@ -1,0 +1,1 @@
+"""A real Label Studio, and simulated people who work in it."""
