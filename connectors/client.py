@@ -15,6 +15,7 @@ from adasprt.schemas.wire.events import Event
 from adasprt.schemas.wire.outputs import LabelRequested, ObjectDecided
 from adasprt.schemas.wire.views import (
     Accepted,
+    ConfusionView,
     FeedPage,
     ObjectView,
     Problem,
@@ -142,6 +143,10 @@ class Client:
     async def object(self, id: str) -> ObjectView:
         """One object. The id goes in the query, where no proxy takes `..` for a folder."""
         return self._decode(await self._call("objects", {"id": id}), ObjectView)
+
+    async def confusion(self, worker: str) -> ConfusionView:
+        """One worker's confusion matrix."""
+        return self._decode(await self._call("confusion", {"worker": worker}), ConfusionView)
 
     async def workers(self) -> list[WorkerView]:
         """Every worker, once, though a newcomer shifts the later pages."""

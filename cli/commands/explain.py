@@ -18,6 +18,7 @@ from adasprt.schemas.wire.views import Boundaries, ObjectView
 
 #: Columns in which no id is folded, even with every character spelled out.
 _UNFOLDED = 20 * limits.ID_CHARACTERS
+_CLASSES_SHOWN = 5
 
 
 @with_daemon_settings
@@ -43,12 +44,15 @@ def command(
     if not console.is_terminal:
         console.width = _UNFOLDED
     console.line()
-    console.print(
-        figures_table(["worker", "label", "weight", "log-odds", "stops outside"], _path(view))
-    )
-    first, second = map(printable, classes)
-    key = f"Above 0 favours class {second}, and below 0 class {first}. The boundaries are today's."
-    console.print(f"\n{key}", soft_wrap=True)
+    many = len(classes) > 2
+    headings = ["worker", "label", "weight", "log-odds", f"stops {'above' if many else 'outside'}"]
+    console.print(figures_table(headings, _path(view, many)))
+    if many:
+        key = f"The log-odds are of class {printable(view.leading or '')} against all others."
+    else:
+        first, second = map(printable, classes)
+        key = f"Above 0 favours class {second}, and below 0 class {first}."
+    console.print(f"\n{key} The boundaries are today's.", soft_wrap=True)
 
 
 async def _fetch(
@@ -70,6 +74,9 @@ def _facts(view: ObjectView) -> Iterator[tuple[str, str]]:
     yield "why", view.explanation
     if view.label is not None and view.confidence is not None:
         yield "label", f"{view.label}, with confidence {view.confidence:.2%}"
+    if view.probabilities:
+        likeliest = sorted(view.probabilities.items(), key=lambda pair: -pair[1])[:_CLASSES_SHOWN]
+        yield "likeliest", ", ".join(f"{name} {chance:.1%}" for name, chance in likeliest)
     if request := view.request:
         asked = "anyone" if request.worker is None else request.worker
         yield "request", f"{request.request} to {asked}, until {request.expires_at}"
@@ -82,20 +89,22 @@ def _facts(view: ObjectView) -> Iterator[tuple[str, str]]:
     yield "model", f"version {view.model}"
 
 
-def _path(view: ObjectView) -> Iterator[list[str]]:
-    yield ["(prior)", "", "", f"{view.prior_log_odds:+.2f}", _between(view.boundaries, 0)]
+def _path(view: ObjectView, many: bool) -> Iterator[list[str]]:
+    yield ["(prior)", "", "", f"{view.prior_log_odds:+.2f}", _between(view.boundaries, 0, many)]
     for count, label in enumerate(view.labels, 1):
         given = [printable(label.worker), printable(label.label)]
         if label.weight is None or label.log_odds is None:
             yield [*given, "came late", "", ""]
         else:
-            between = _between(view.boundaries, count)
+            between = _between(view.boundaries, count, many)
             yield [*given, f"{label.weight:+.2f}", f"{label.log_odds:+.2f}", between]
 
 
-def _between(boundaries: Boundaries, count: int) -> str:
+def _between(boundaries: Boundaries, count: int, many: bool) -> str:
     if not boundaries.lower:
         return ""
     at = min(count, len(boundaries.lower) - 1)
     lower, upper = boundaries.lower[at], boundaries.upper[at]
-    return f"{lower:+.2f} .. {upper:+.2f}" if lower < upper else "always stops"
+    if lower >= upper:
+        return "always stops"
+    return f"{upper:+.2f}" if many else f"{lower:+.2f} .. {upper:+.2f}"

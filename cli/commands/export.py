@@ -5,6 +5,7 @@ import io
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from operator import attrgetter
 from pathlib import Path
 from typing import IO, Annotated, Literal, NamedTuple
 
@@ -83,8 +84,9 @@ async def _fetch(settings: Settings, url: str | None, what: _Subject) -> _Export
         if what == "decisions":
             return await _decisions(client, status)
         workers = await client.workers()
-    rows = map(msgspec.structs.astuple, workers)
-    return _Export(len(workers), map(msgspec.json.encode, workers), _WORKER_COLUMNS, rows)
+    columns = [name for name in _WORKER_COLUMNS if name != "accuracy" or status.classes[2:]]
+    rows = map(attrgetter(*columns), workers)
+    return _Export(len(workers), map(msgspec.json.encode, workers), columns, rows)
 
 
 async def _decisions(client: Client, status: Status) -> _Export:

@@ -6,8 +6,10 @@ from collections.abc import Iterator, Mapping
 from adasprt.cli.output import JsonFlag, print_json, results
 from adasprt.cli.remote import UrlFlag, connect, print_facts, with_daemon_settings
 from adasprt.daemon.settings import Settings
-from adasprt.schemas.text import printable
+from adasprt.schemas.text import listed, printable
 from adasprt.schemas.wire.views import Status
+
+_CLASSES_SHOWN = 5
 
 
 @with_daemon_settings
@@ -88,7 +90,10 @@ def _total(total: int, parts: Mapping[str, int]) -> str:
 def _model(status: Status) -> str:
     if status.model_age is None:
         return "none yet"
-    prior = ", ".join(f"{share:.0%} class {name}" for name, share in status.prior.items())
+    shares = list(status.prior.items())
+    if len(shares) > _CLASSES_SHOWN:
+        shares.sort(key=lambda pair: -pair[1])
+    prior = listed([f"{share:.0%} class {name}" for name, share in shares], _CLASSES_SHOWN)
     return (
         f"version {status.model}, fitted to {status.model_labels:,} labels "
         f"{status.model_age:,.0f} s ago; prior {prior}"

@@ -26,13 +26,16 @@ _SIMULATED_WORKER = re.compile(r"sim-w([0-9]{1,9})")
 class Crowd(ABC):
     """Objects, and workers with an answer for each. A class is known by its position."""
 
-    #: None where any two classes will do.
+    #: None where any classes will do.
     classes: tuple[str, ...] | None
     workers: Sequence[str]
     #: How many objects there are; None for no end.
     size: int | None
     #: The objects that have the same id in every run.
     lasting: Collection[str]
+
+    def meet(self, classes: int) -> None:  # noqa: B027
+        """Learn how many classes the job has, before the first object."""
 
     @abstractmethod
     def objects(self, *, job_is_used: bool, open_routing: bool) -> Iterator[ObjectCreated]:
@@ -60,7 +63,7 @@ class Crowd(ABC):
 
 
 class SimulatedCrowd(Crowd):
-    """A fifth excellent workers, three fifths fair ones and a fifth who toss a coin.
+    """A fifth excellent workers, three fifths fair ones and a fifth who guess.
 
     Truths and answers follow from the ids, so a run can finish what an earlier one left open.
     """
@@ -73,6 +76,10 @@ class SimulatedCrowd(Crowd):
         self.workers = [f"sim-w{number}" for number in range(1, workers + 1)]
         self._seed = seed
         self._run: str | None = None
+        self._classes = 2
+
+    def meet(self, classes: int) -> None:
+        self._classes = classes
 
     def objects(self, *, job_is_used: bool, open_routing: bool) -> Iterator[ObjectCreated]:
         self._run = f"{self._seed}.{secrets.token_hex(3)}" if job_is_used else f"{self._seed}"
@@ -93,7 +100,7 @@ class SimulatedCrowd(Crowd):
         return _draw(self.workers, exclude, _luck(object, len(exclude)))
 
     def truth(self, object: str) -> int:
-        return int(_luck(object) < 0.5)
+        return self._classes - 1 - int(self._classes * _luck(object))
 
     def panel(self, object: str) -> list[int]:
         drawn = random.Random(object).sample(self.workers, min(_PANEL, len(self.workers)))
@@ -102,10 +109,16 @@ class SimulatedCrowd(Crowd):
         return [label for label in labels if label is not None]
 
     def _answer(self, object: str, truth: int, worker: str) -> int | None:
-        rates = _rates(self._seed, worker)
+        rates = _rates(self._seed, worker, self._classes)
         if rates is None:
             return None
-        return truth if _luck(object, worker) < rates[truth] else 1 - truth
+        if _luck(object, worker) < rates[truth]:
+            return truth
+        step = 1
+        if self._classes > 2:
+            # Half of the mistakes go to the next class, and the others anywhere.
+            step += max(0, int((2 * _luck(worker, object) - 1) * (self._classes - 1)))
+        return (truth + step) % self._classes
 
 
 class RecordedCrowd(Crowd):
@@ -146,13 +159,15 @@ def is_simulated(worker: str) -> bool:
 
 
 @lru_cache(maxsize=4096)
-def _rates(seed: int, worker: str) -> tuple[float, ...] | None:
+def _rates(seed: int, worker: str, classes: int) -> tuple[float, ...] | None:
     """A simulated worker's chance of being right on each class."""
     match = _SIMULATED_WORKER.fullmatch(worker)
     if match is None:
         return None
-    low, high = _MIX[(int(match[1]) - 1) % len(_MIX)]
-    return tuple(low + (high - low) * _luck(seed, worker, truth) for truth in (0, 1))
+    low, high = span = _MIX[(int(match[1]) - 1) % len(_MIX)]
+    if span is _COIN:
+        low, high = 2 * low / classes, 2 * high / classes
+    return tuple(low + (high - low) * _luck(seed, worker, truth) for truth in range(classes))
 
 
 def _draw(workers: Sequence[str], exclude: Collection[str], luck: float) -> str | None:

@@ -69,6 +69,7 @@ class Market:
         """Work until every object is decided."""
         terms = await link.terms()
         self._classes = self._match(terms.classes)
+        self.crowd.meet(len(self._classes))
         job_is_used = await self._catch_up(link)
         objects = self.crowd.objects(job_is_used=job_is_used, open_routing=terms.routing == "open")
         self._began = self._moved = self.clock.monotonic()

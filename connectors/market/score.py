@@ -44,8 +44,9 @@ class Score:
         self.decided = self.labels = self.scored = 0
         self._right = 0
         self._confidence = 0.0
-        #: Objects by the size of their panel and, given a true label, how many of it are right.
-        self._panels: Counter[tuple[int, int | None]] = Counter()
+        #: Objects by the size of their panel and, given a true label, how many of it are right
+        #: and how many give each wrong answer.
+        self._panels: Counter[tuple[int, int | None, tuple[int, ...]]] = Counter()
 
     def add(
         self, label: int, confidence: float, bought: int, truth: int | None, panel: Sequence[int]
@@ -56,7 +57,11 @@ class Score:
         self.scored += truth is not None
         self._right += label == truth
         self._confidence += confidence
-        self._panels[len(panel), None if truth is None else panel.count(truth)] += 1
+        if truth is None:
+            self._panels[len(panel), None, ()] += 1
+        else:
+            wrong = sorted(panel.count(other) for other in set(panel) if other != truth)
+            self._panels[len(panel), panel.count(truth), tuple(wrong)] += 1
 
     @property
     def accuracy(self) -> float | None:
@@ -70,26 +75,34 @@ class Score:
 
     def majorities(self) -> list[Vote]:
         """Votes of three, of five, and of the whole panel."""
-        whole = max((size for size, _ in self._panels), default=0)
+        whole = max((size for size, _, _ in self._panels), default=0)
         sizes = sorted({min(votes, whole) for votes in (*_VOTES, whole)})
         return [self._vote(votes) for votes in sizes if votes]
 
     def _vote(self, votes: int) -> Vote:
         labels, right = 0, 0.0
-        for (size, correct), objects in self._panels.items():
+        for (size, correct, wrong), objects in self._panels.items():
             labels += objects * min(votes, size)
             if correct is not None:
-                right += objects * chance_of_majority(size, correct, min(votes, size))
+                right += objects * chance_of_majority(size, correct, min(votes, size), wrong)
         return Vote(votes, labels, right / self.scored if self.scored else None)
 
 
-def chance_of_majority(size: int, correct: int, votes: int) -> float:
-    """How likely most of `votes` labels drawn from `size` are among the `correct`; a tie is half.
+def chance_of_majority(size: int, correct: int, votes: int, wrong: Sequence[int] = ()) -> float:
+    """How likely the `correct` labels outvote every other class, in `votes` drawn from `size`.
 
-    This is the hypergeometric tail, so the comparison does not hang on one lucky draw.
+    `wrong` counts the labels of each other class; by default there is one. A tie is shared. This is
+    hypergeometric, so the comparison does not hang on one lucky draw.
     """
-    halves = sum(
-        comb(correct, drawn) * comb(size - correct, votes - drawn) * (1 + (2 * drawn > votes))
-        for drawn in range((votes + 1) // 2, votes + 1)
-    )
-    return halves / (2 * comb(size, votes))
+    wrong, chance = wrong or [size - correct], 0.0
+    for lead in range(max(1, votes - sum(wrong)), min(votes, correct) + 1):
+        # The ways to draw the other votes, by how many they are and how many classes tie.
+        ways, undrawn = Counter({(0, 0): comb(correct, lead)}), sum(wrong)
+        for labels in wrong:
+            before, ways, undrawn = ways, Counter(), undrawn - labels
+            for (drawn, ties), number in before.items():
+                wanted = votes - lead - drawn
+                for more in range(max(0, wanted - undrawn), min(labels, lead, wanted) + 1):
+                    ways[drawn + more, ties + (more == lead)] += number * comb(labels, more)
+        chance += sum(number / ((1 + t) * comb(size, votes)) for (_, t), number in ways.items())
+    return chance

@@ -40,6 +40,13 @@ class Lookups:
             raise RefusalError(404, f"object {id[:200]!r} is unknown, or older than retention")
         return reply(view)
 
+    async def confusion(self, request: web.Request) -> web.Response:
+        """One worker's confusion matrix. Without `?worker=`, a newcomer's."""
+        worker = request.query.get("worker") or None
+        if worker and re.search("[\ud800-\udfff]", worker):
+            raise RefusalError(400, "worker: give a worker's id, in UTF-8", field="worker")
+        return reply(self._overview.confusion(worker))
+
     async def workers(self, request: web.Request) -> web.Response:
         """A page of the workers."""
         query = request.query

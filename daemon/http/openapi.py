@@ -12,7 +12,15 @@ from adasprt.schemas.wire.outputs import (
     LabelWithdrawn,
     ObjectDecided,
 )
-from adasprt.schemas.wire.views import Accepted, FeedPage, ObjectView, Problem, Status, WorkerPage
+from adasprt.schemas.wire.views import (
+    Accepted,
+    ConfusionView,
+    FeedPage,
+    ObjectView,
+    Problem,
+    Status,
+    WorkerPage,
+)
 
 _TEXT = {"schema": {"type": "string"}}
 _FEED_EVENTS = {
@@ -34,7 +42,9 @@ _REFUSALS = {
 
 def openapi() -> Document:
     """An OpenAPI 3.1 document of every route."""
-    schemas = definitions(COMPONENTS, FeedPage, Accepted, ObjectView, Problem, Status, WorkerPage)
+    schemas = definitions(
+        COMPONENTS, FeedPage, Accepted, ConfusionView, ObjectView, Problem, Status, WorkerPage
+    )
     page = schemas.pop("FeedPage")
     for name, kinds in _FEED_EVENTS.items():
         events = {"type": "array", "items": {"oneOf": [_ref(kind.__name__) for kind in kinds]}}
@@ -55,6 +65,13 @@ def openapi() -> Document:
             "/v1/objects/{id}": _object("getObject", "path"),
             "/v1/objects": _object("findObject", "query"),
             "/v1/workers": _workers(),
+            "/v1/confusion": _get(
+                "getConfusion",
+                "How a worker answers under each truth",
+                _json("ConfusionView"),
+                _query("worker", "string", "The worker's id. Without it, a newcomer."),
+                refusals=(400, 401, 403, 503),
+            ),
             "/v1/status": _get("getStatus", "Totals, the model and lag", _json("Status")),
             "/healthz": _probe("getHealth", "The daemon is not stuck", "ok"),
             "/readyz": _probe("getReadiness", "Its partitions are at work", "ready"),

@@ -117,6 +117,7 @@ class HttpServer:
                 web.get("/v1/objects", lookups.object),
                 web.get(r"/v1/objects/{id:[\s\S]+}", lookups.object),
                 web.get("/v1/workers", lookups.workers),
+                web.get("/v1/confusion", lookups.confusion),
                 web.get("/v1/status", lookups.status),
                 web.get("/healthz", healthz),
                 web.get("/readyz", readyz),

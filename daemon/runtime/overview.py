@@ -10,13 +10,21 @@ import msgspec
 from adasprt.daemon.heartbeat import DaemonReport, PartitionReport
 from adasprt.daemon.log.port import Log, LogError
 from adasprt.daemon.runtime import workers
+from adasprt.daemon.runtime.confusion import ConfusionViews
 from adasprt.daemon.runtime.models import ModelFeed
 from adasprt.daemon.runtime.ownership import Ownership
 from adasprt.daemon.runtime.peers import Peers, Question
 from adasprt.daemon.runtime.watermark import Watermark
 from adasprt.daemon.settings import Settings
 from adasprt.schemas.wire.partitioning import partition_of
-from adasprt.schemas.wire.views import Boundaries, ObjectView, PartitionView, Status, WorkerView
+from adasprt.schemas.wire.views import (
+    Boundaries,
+    ConfusionView,
+    ObjectView,
+    PartitionView,
+    Status,
+    WorkerView,
+)
 
 _Key = TypeVar("_Key")
 
@@ -42,6 +50,7 @@ class Overview:
         self.watermark = Watermark(log, settings.request_timeout, ownership.owned, self.positions)
         self._workers: tuple[float, list[WorkerView]] = (0.0, [])
         self._gathering = asyncio.Lock()
+        self._confusions = ConfusionViews()
 
     @property
     def model_version(self) -> int:
@@ -77,7 +86,8 @@ class Overview:
         outcomes = _add(total.outcomes for total in totals)
         cancelled = outcomes.pop("cancelled", 0)
         waiting = _add(summary.waiting for summary in summaries)
-        prior = statistics.model.prior if statistics.model else (0.5, 0.5)
+        even = [1 / len(settings.classes)] * len(settings.classes)
+        prior = statistics.model.prior if statistics.model else even
         age = None if fitted_at is None else max(0, self._log.clock.time() - fitted_at)
         problems = [problem for daemon in daemons for problem in daemon.problems]
         if orphans := [str(p) for p in range(self._log.partitions) if p not in owners]:
@@ -141,6 +151,10 @@ class Overview:
         view: ObjectView | None = msgspec.msgpack.decode(answer, type=ObjectView | None)
         return view
 
+    def confusion(self, worker: str | None) -> ConfusionView:
+        """A worker's confusion matrix, or a newcomer's."""
+        return self._confusions.view(self._models.statistics, worker)
+
     async def workers(self) -> list[WorkerView]:
         """Every worker, with their labels and load summed over all partitions."""
         async with self._gathering:
@@ -159,7 +173,7 @@ class Overview:
                     tally,
                     answers,
                     self._models.statistics.model,
-                    self._settings.capacity,
+                    self._models.statistics.rules,
                 )
                 now = self._log.clock.monotonic()
                 self._workers = (now + _REUSE * (now - own) * (len(views) > 1000), views)

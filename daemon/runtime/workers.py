@@ -8,7 +8,8 @@ import msgspec
 from adasprt.daemon.runtime.partition import Partition
 from adasprt.policy.engine.summary import WorkerTally
 from adasprt.policy.learning.history import UNMEASURED
-from adasprt.schemas.stored.model import Model, WorkerRates
+from adasprt.schemas.rules import Rules
+from adasprt.schemas.stored.model import ManyClassModel, Model, WorkerRates
 from adasprt.schemas.wire.views import WorkerView
 
 
@@ -24,15 +25,14 @@ async def tally(partitions: Iterable[Partition]) -> dict[str, WorkerTally]:
 
 
 def views(
-    rows: dict[str, WorkerTally], others: Iterable[bytes], model: Model | None, capacity: int
+    rows: dict[str, WorkerTally], others: Iterable[bytes], model: Model | None, rules: Rules
 ) -> list[WorkerView]:
     """This daemon's tally plus the encoded ones of the others, with the model's rates, by id."""
     for encoded in others:
         for id, row in msgspec.msgpack.decode(encoded, type=dict[str, WorkerTally]).items():
             _add(rows, id, row)
-    rates = {rate.worker: rate for rate in model.workers} if model else {}
+    rates, newcomer = _rates(model, len(rules.classes))
     unknown = WorkerTally(False, False, 1.0, None, False, 0, 0)
-    newcomer = WorkerRates("", UNMEASURED, UNMEASURED)
     found = []
     for id in sorted(rows.keys() | rates.keys()):
         row, rate = rows.get(id, unknown), rates.get(id, newcomer)
@@ -44,19 +44,37 @@ def views(
                 resting=row.resting,
                 specificity=rate.specificity,
                 sensitivity=rate.sensitivity,
-                measured=_measured(rate),
+                accuracy=rate.sensitivity if len(rules.classes) > 2 else msgspec.UNSET,
+                measured=_measured(rate, newcomer),
                 labels=row.labels,
                 open_requests=row.open_requests,
-                capacity=capacity if row.capacity is None else row.capacity,
+                capacity=rules.capacity if row.capacity is None else row.capacity,
                 price=row.price,
             )
         )
     return found
 
 
-def _measured(rate: WorkerRates) -> bool:
+def _rates(model: Model | None, classes: int) -> tuple[dict[str, WorkerRates], WorkerRates]:
+    """Each worker's rates, and a newcomer's."""
+
+    def against_the_rest(accuracy: float, checked: int = 0) -> WorkerRates:
+        return WorkerRates("", round(1 - (1 - accuracy) / (classes - 1), 6), accuracy, 0, checked)
+
+    if isinstance(model, ManyClassModel):
+        known = {
+            each.worker: against_the_rest(each.accuracy, each.checked) for each in model.workers
+        }
+        return known, against_the_rest(model.accuracy)
+    known = {rate.worker: rate for rate in model.workers} if model else {}
+    return known, against_the_rest(UNMEASURED)
+
+
+def _measured(rate: WorkerRates, newcomer: WorkerRates) -> bool:
     """A model also lists workers whose labels have met no other, at a newcomer's rates."""
-    moved = abs(rate.specificity - UNMEASURED) + abs(rate.sensitivity - UNMEASURED)
+    moved = abs(rate.specificity - newcomer.specificity) + abs(
+        rate.sensitivity - newcomer.sensitivity
+    )
     return rate.checked > 0 or moved > 1e-6
 
 

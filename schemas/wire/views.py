@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from msgspec import Raw, Struct
+from msgspec import UNSET, Raw, Struct, UnsetType
 
 from adasprt.schemas.wire.outputs import Time
 
@@ -54,6 +54,10 @@ class ObjectView(Struct, frozen=True, kw_only=True):
     labels: list[LabelView]
     prior_log_odds: float
     log_odds: float
+    #: With more than two classes, the one that the log-odds are of, against all others.
+    leading: str | UnsetType = UNSET
+    #: Likewise each class's probability, while it is open.
+    probabilities: dict[str, float] | UnsetType = UNSET
     boundaries: Boundaries
     request: RequestView | None = None
     #: Workers who declined or whose request was withdrawn, while it is open.
@@ -65,7 +69,11 @@ class ObjectView(Struct, frozen=True, kw_only=True):
 
 
 class WorkerView(Struct, frozen=True, kw_only=True):
-    """A worker's rates on the first and second class, labels given, and requests held."""
+    """A worker's rates on the first and second class, labels given, and requests held.
+
+    With more classes there is an `accuracy`, and the two rates are what it makes of one class
+    against the rest.
+    """
 
     worker: str
     announced: bool
@@ -73,12 +81,26 @@ class WorkerView(Struct, frozen=True, kw_only=True):
     resting: bool
     specificity: float
     sensitivity: float
+    accuracy: float | UnsetType = UNSET
     #: False while the rates are only the ones assumed for a newcomer.
     measured: bool
     labels: int
     open_requests: int
     capacity: int
     price: float
+
+
+class ConfusionView(Struct, frozen=True, kw_only=True):
+    """The chance of each answer (columns) under each truth (rows), for a worker or a newcomer."""
+
+    worker: str | None
+    classes: tuple[str, ...]
+    matrix: list[list[float]]
+    #: False where it is the crowd's pattern of mistakes, at the worker's accuracy.
+    own: bool
+    #: The labels behind it.
+    labels: int
+    model: int
 
 
 class WorkerPage(Struct, frozen=True):
