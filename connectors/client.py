@@ -68,11 +68,13 @@ class _OpenRequests(msgspec.Struct):
 
 
 def batches(events: Iterable[bytes]) -> Iterator[list[bytes]]:
-    """The events in order, in batches far below the size limit."""
+    """The events in order, in batches whose bodies pass a stock nginx."""
     batch: list[bytes] = []
     size = 0
     for event in events:
-        if batch and (len(batch) == _BATCH_EVENTS or size + len(event) > _BATCH_BYTES):
+        if batch and (
+            len(batch) == _BATCH_EVENTS or size + len(event) + len(batch) + 2 > _BATCH_BYTES
+        ):
             yield batch
             batch, size = [], 0
         batch.append(event)
@@ -215,7 +217,7 @@ class Client:
             yield page
 
     async def post(self, batch: Sequence[bytes]) -> None:
-        """Store a batch of events, in halves if the daemon finds it too large."""
+        """Store a batch of events, in halves if the daemon or a proxy finds it too large."""
         try:
             body = await self._call("events", body=b"[%s]" % b",".join(batch))
         except RefusedError as refusal:
@@ -300,6 +302,8 @@ class Client:
         try:
             cause = msgspec.json.decode(data, type=Problem).error
         except ValueError:
+            if status == 413:
+                return RefusedError(status, f"a proxy at {self.url} finds the event too large")
             return AdasprtError(f"{self.url} answered with status {status}, and not as a daemon")
         return RefusedError(status, cause if cause.isprintable() else ascii(cause))
 

@@ -104,3 +104,26 @@ def test_a_bad_address_is_refused_without_showing_a_password(given):
     with pytest.raises(InputError, match="--url") as error:
         Client(given, None, patience=0)
     assert "secret" not in str(error.value)
+
+
+async def test_a_proxys_own_limit_is_kept_to():
+    stored, limit = [], 2**20
+
+    async def nginx(request):
+        if len(body := await request.content.read()) > limit:
+            refused.append(len(body))
+            return web.Response(status=413, text="<html>413 Request Entity Too Large</html>")
+        stored.extend(json.loads(body))
+        return web.json_response({"accepted": len(json.loads(body))}, status=202)
+
+    events, refused = [b'"%0254d"' % n for n in range(10_000)], []
+    async with calling(nginx) as client:
+        for batch in batches(events):
+            await client.post(batch)
+        assert refused == []
+        limit = 100_000
+        for batch in batches(events):
+            await client.post(batch)
+        with pytest.raises(RefusedError, match=r"a proxy .* finds the event too large"):
+            await client.post([b'"%0100000d"' % 0])
+    assert stored == 2 * list(map(json.loads, events))
