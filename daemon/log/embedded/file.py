@@ -70,7 +70,9 @@ def create(path: Path, partitions: int) -> None:
     draft = path.with_name(f"{path.name}-new")
     for suffix in ("-new", "-wal", "-shm"):
         path.with_name(path.name + suffix).unlink(missing_ok=True)
-    with closing(sqlite3.connect(":memory:")) as db:
+    with closing(sqlite3.connect(draft)) as db:
+        # A draft that is cut short is thrown away, so one flush at its end is enough.
+        db.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;")
         db.executescript(
             f"PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = {FORMAT}; {_TABLES}"
         )
@@ -80,10 +82,8 @@ def create(path: Path, partitions: int) -> None:
         )
         db.executemany("INSERT INTO state_sums VALUES (?, 0)", [(p,) for p in range(partitions)])
         db.commit()
-        with draft.open("wb") as file:
-            file.write(db.serialize())
-            file.flush()
-            os.fsync(file.fileno())
+    with draft.open("rb+") as file:
+        os.fsync(file.fileno())
     draft.rename(path)
     for folder in path.absolute().parents[:2]:
         with suppress(PermissionError):

@@ -1,6 +1,7 @@
 """The embedded log under crashes, full disks and damage."""
 
 import asyncio
+import functools
 import random
 import shutil
 import sqlite3
@@ -213,3 +214,11 @@ async def test_a_data_dir_that_is_a_file_is_refused(opened, path):
     await asyncio.to_thread(shutil.copy, __file__, path.parent)
     with pytest.raises(InputError, match=r"data_dir: .* is not a folder"):
         await opened()
+
+
+async def test_a_log_is_made_with_an_sqlite_that_cannot_serialize(opened, monkeypatch):
+    class Plain(sqlite3.Connection):
+        serialize = deserialize = None
+
+    monkeypatch.setattr(sqlite3, "connect", functools.partial(sqlite3.connect, factory=Plain))
+    assert await (await opened(partitions=2)).ends(Topic.EVENTS) == [0, 0]
