@@ -1,6 +1,6 @@
 """What daemons tell each other about the partitions they own."""
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from adasprt.policy.engine.summary import Summary
 from adasprt.schemas.wire.views import Boundaries
@@ -14,6 +14,9 @@ class PartitionReport(Struct, frozen=True):
     events: int
     dead_letters: int
     summary: Summary
+    #: As in `Checkpoint`.
+    lost: int = 0
+    lost_at: int = 0
 
 
 class DaemonReport(Struct, frozen=True, tag="report"):
@@ -23,3 +26,14 @@ class DaemonReport(Struct, frozen=True, tag="report"):
     partitions: list[PartitionReport]
     boundaries: Boundaries | None
     problems: list[str]
+    warnings: list[str] = field(default_factory=list)
+
+
+class HealthReport(Struct, frozen=True):
+    """How many of a daemon's loops fail, partitions stand still and Kafka settings are unsafe."""
+
+    failing: int
+    stalled: int
+    risks: int
+    #: Seconds by which its machine's clock is ahead of the brokers'.
+    clock_skew: float

@@ -17,7 +17,7 @@ from prometheus_client import (
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from adasprt.daemon.heartbeat import PartitionReport
+from adasprt.daemon.heartbeat import HealthReport, PartitionReport
 from adasprt.policy.engine.waiting import WaitReason
 from adasprt.schemas.wire.outputs import DecisionReason
 from adasprt.schemas.wire.views import Status
@@ -41,6 +41,8 @@ class _ByReason(NamedTuple):
 _PER_PARTITION = (
     _Reading("events_total", "Events handled.", lambda r: r.events),
     _Reading("dead_letters_total", "Events that could not be used.", lambda r: r.dead_letters),
+    _Reading("lost_events_total", "Input offsets deleted unread.", lambda r: r.lost),
+    _Reading("last_loss_timestamp_seconds", "When that was found.", lambda r: r.lost_at / 1000),
     _Reading("repeats_total", "Events that changed nothing.", lambda r: r.summary.totals.repeats),
     _Reading("objects_total", "Objects seen.", lambda r: r.summary.totals.objects),
     _Reading("requests_total", "Labels requested.", lambda r: r.summary.totals.requests),
@@ -90,6 +92,12 @@ _PER_JOB: tuple[tuple[str, str, Callable[[Status], float | None]], ...] = (
     ("model_age_seconds", "Time since the newest model was fitted.", lambda s: s.model_age),
     ("fixed_overlap", "The setting against which savings are shown.", lambda s: s.fixed_overlap),
 )
+_PER_DAEMON: tuple[tuple[str, str, Callable[[HealthReport], float]], ...] = (
+    ("failing_loops", "Loops whose last use of the log failed.", lambda h: h.failing),
+    ("stalled_partitions", "Partitions whose records wait and do not move.", lambda h: h.stalled),
+    ("unsafe_settings", "Kinds of Kafka setting that risk loss.", lambda h: h.risks),
+    ("clock_skew_seconds", "This machine's clock less the brokers'.", lambda h: h.clock_skew),
+)
 #: Bucket bounds in seconds: from a flush to a fast disk up to a broker's failover.
 _COMMITS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2, 5, 20)
 _REFITS = (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100)
@@ -113,17 +121,23 @@ class Metrics:
         )
 
     def watch(
-        self, reports: Callable[[], list[PartitionReport]], status: Callable[[], Status]
+        self,
+        reports: Callable[[], list[PartitionReport]],
+        status: Callable[[], Status],
+        health: Callable[[], HealthReport],
     ) -> None:
         """Serve the numbers of the owned partitions and of the job."""
-        self.registry.register(_Readings(reports, status))
+        self.registry.register(_Readings(reports, status, health))
 
 
 class _Readings(Collector):
     def __init__(
-        self, reports: Callable[[], list[PartitionReport]], status: Callable[[], Status]
+        self,
+        reports: Callable[[], list[PartitionReport]],
+        status: Callable[[], Status],
+        health: Callable[[], HealthReport],
     ) -> None:
-        self._reports, self._status = reports, status
+        self._reports, self._status, self._health = reports, status, health
 
     def collect(self) -> Iterator[Metric]:
         reports, status = self._reports(), self._status()
@@ -140,6 +154,9 @@ class _Readings(Collector):
                         [str(report.partition), reason], read_all(report).get(reason, 0)
                     )
             yield family
+        health = self._health()
+        for name, help, read_health in _PER_DAEMON:
+            yield GaugeMetricFamily(f"adasprt_{name}", help, value=read_health(health))
         for name, help, read_job in _PER_JOB:
             family = _family(name, help, [])
             if (value := read_job(status)) is not None:

@@ -83,7 +83,7 @@ class Daemon:
         ownership = self._ownership = Ownership(log, rules, models, seed_model, metrics)
         name = f"{socket.gethostname()}-{secrets.token_hex(3)}"
         overview = Overview(name, settings, log, ownership, models)
-        metrics.watch(ownership.reports, overview.status)
+        metrics.watch(ownership.reports, overview.status, overview.health.report)
         membership = await log.join()
         stack.push_async_callback(membership.close)
 
@@ -96,6 +96,7 @@ class Daemon:
             ownership.run(membership, tasks),
             models.run(),
             overview.watermark.run(),
+            overview.health.run(),
             watchdog.run(),
         ]
         if log.shared:

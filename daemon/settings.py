@@ -115,6 +115,12 @@ class Settings(BaseSettings):
     kafka_session_timeout: float = _setting(
         8.0, "Seconds of silence after which a daemon's partitions move.", ge=1, le=1800
     )
+    kafka_replication_factor: int | None = _setting(
+        None, "Replicas of new topics: 3, or every broker if there are fewer.", ge=1, le=32767
+    )
+    kafka_accept_topics: str | None = _setting(
+        None, "Go on though topics were replaced; the daemon's refusal gives the value."
+    )
 
     http_host: str = _setting("127.0.0.1", "Address to listen on. Beyond loopback needs a token.")
     http_port: int = _setting(8080, "Port to listen on; 0 picks a free one.", ge=0, le=65535)

@@ -22,6 +22,8 @@ def command(settings: Settings, url: UrlFlag = None, as_json: JsonFlag = False) 
     print_facts(_facts(status))
     for problem in status.problems:
         results().print(f"\nProblem: {printable(problem)}", style="bold red", soft_wrap=True)
+    for warning in status.warnings:
+        results().print(f"\nWarning: {printable(warning)}", style="yellow", soft_wrap=True)
 
 
 async def _fetch(settings: Settings, url: str | None) -> Status:
@@ -77,6 +79,8 @@ def _facts(status: Status) -> Iterator[tuple[str, str]]:
         "events",
         _total(status.events, {"repeats": status.repeats, "dead letters": status.dead_letters}),
     )
+    if status.lost_events:
+        yield "lost", f"up to {status.lost_events:,} events, deleted before they were handled"
     yield "lag", f"{status.lag:,}"
     if status.log == "kafka":
         yield "daemons", f"{len(daemons)}, on {len(status.partitions)} partitions"

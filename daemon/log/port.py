@@ -8,6 +8,7 @@ atomically, and says which partitions this daemon owns. No call hangs: each succ
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from enum import StrEnum
+from types import MappingProxyType
 from typing import NamedTuple, Protocol
 
 from adasprt.daemon.clock import Clock
@@ -35,6 +36,8 @@ class Topic(StrEnum):
 
 #: These have one partition. The others have `Log.partitions`.
 UNPARTITIONED = frozenset({Topic.EVIDENCE, Topic.MODELS, Topic.PEERS})
+#: Seconds within which a daemon learns that a broker which still answers has lost its place.
+DEPOSED_WITHIN = 2.0
 
 
 class LogError(AdasprtError):
@@ -71,6 +74,9 @@ class Write(NamedTuple):
 class Reader(ABC):
     """Reads committed records of one topic, in order within each partition. One task uses it."""
 
+    #: For each partition where records were deleted before `read` got to them, where it went on.
+    skipped_to: Mapping[int, int] = MappingProxyType({})
+
     @property
     @abstractmethod
     def positions(self) -> Mapping[int, int]:
@@ -97,6 +103,13 @@ class Writer(ABC):
     @abstractmethod
     async def commit(self, writes: Sequence[Write]) -> None:
         """Make all of `writes` durable and visible, or none. After an error, close the writer."""
+
+    async def catch_up(self, topic: Topic, partition: int) -> None:
+        """Prove that `ends`, `state` and readers now show all that was committed to a partition.
+
+        Call it before reading what the next commit builds on. A log with one copy always does.
+        """
+        return
 
     @abstractmethod
     async def close(self) -> None:
@@ -129,8 +142,23 @@ class Log(ABC):
     partitions: int
     #: Whether other daemons can be working on the same log.
     shared: bool
-    #: The clock that the log was opened with. All that works on the log keeps time by it.
+    #: All that works on the log keeps time by this. Kafka's brokers correct it.
     clock: Clock
+    #: For each topic that has one, an id that changes if the topic is deleted and made again.
+    identity: Mapping[str, str] = MappingProxyType({})
+    #: The operator's word that topics with these other ids are the job's from now on.
+    accepted_topics: str | None = None
+    #: The log's settings that could lose records, each as a sentence.
+    risks: Sequence[str] = ()
+
+    @property
+    def clock_skew(self) -> float:
+        """Seconds by which this machine's own clock is ahead of `clock`."""
+        return 0.0
+
+    def settled_time(self) -> float | None:
+        """A time such that the next `ends` covers all that was stored by then, if one is known."""
+        return self.clock.time()
 
     @abstractmethod
     async def append(self, writes: Sequence[Write]) -> None:
@@ -146,7 +174,7 @@ class Log(ABC):
 
     @abstractmethod
     async def state(self, partition: int) -> dict[bytes, bytes]:
-        """All that is committed to a partition of `Topic.STATE`. Take its writer over first."""
+        """All that is committed to a partition of `Topic.STATE`. See `Writer.catch_up`."""
 
     @abstractmethod
     async def starts(self, topic: Topic) -> list[int]:

@@ -11,6 +11,7 @@ from adasprt.daemon.heartbeat import DaemonReport, PartitionReport
 from adasprt.daemon.log.port import Log, LogError
 from adasprt.daemon.runtime import workers
 from adasprt.daemon.runtime.confusion import ConfusionViews
+from adasprt.daemon.runtime.health import Health
 from adasprt.daemon.runtime.models import ModelFeed
 from adasprt.daemon.runtime.ownership import Ownership
 from adasprt.daemon.runtime.peers import Peers, Question
@@ -48,6 +49,14 @@ class Overview:
         self._ownership, self._models = ownership, models
         self.peers = Peers(log, name, self._own_report, self._answer)
         self.watermark = Watermark(log, settings.request_timeout, ownership.owned, self.positions)
+        loops = [models.retry, self.watermark.retry, *self.peers.retries]
+        self.health = Health(
+            log,
+            settings.job,
+            self.partitions,
+            lambda: self.watermark.ends,
+            lambda: [*loops, *ownership.retries()],
+        )
         self._workers: tuple[float, list[WorkerView]] = (0.0, [])
         self._gathering = asyncio.Lock()
         self._confusions = ConfusionViews()
@@ -90,6 +99,7 @@ class Overview:
         prior = statistics.model.prior if statistics.model else even
         age = None if fitted_at is None else max(0, self._log.clock.time() - fitted_at)
         problems = [problem for daemon in daemons for problem in daemon.problems]
+        problems = [*dict.fromkeys(problems), *self.health.problems()]
         if orphans := [str(p) for p in range(self._log.partitions) if p not in owners]:
             problems.append(
                 f"No daemon is at work on partition {', '.join(orphans)}, so the totals may be old."
@@ -139,6 +149,8 @@ class Overview:
                 for p, lag in enumerate(lags)
             ],
             problems=problems,
+            warnings=[*self._log.risks, *(warning for d in daemons for warning in d.warnings)],
+            lost_events=sum(report.lost for report in reports.values()),
         )
 
     async def object(self, id: str) -> ObjectView | None:
@@ -187,8 +199,16 @@ class Overview:
         problems = self._ownership.problems()
         if self.watermark.retry.error:
             problems.append(f"The log cannot be reached: {self.watermark.retry.error}")
+        else:
+            for loop in (self._models.retry, *self.peers.retries):
+                problems += loop.problems()
+        clock = self.health.clock_warning()
         return DaemonReport(
-            self._name, self._ownership.reports(), self._ownership.boundaries(), problems
+            self._name,
+            self._ownership.reports(),
+            self._ownership.boundaries(),
+            problems,
+            [f"Daemon {self._name}: {clock}"] if clock else [],
         )
 
     async def _own_object(self, id: str) -> ObjectView | None:

@@ -51,6 +51,11 @@ class Ownership:
         """The stopping boundaries, which are the same on every partition that is up to date."""
         return next(filter(None, (p.boundaries() for p in self.owned.values())), None)
 
+    def retries(self) -> list[Retry]:
+        """The loops that run here."""
+        refit = [self._refitter.retry] if self._refitter else []
+        return [self._retry, *refit, *(partition.retry for partition in self.owned.values())]
+
     def problems(self) -> list[str]:
         """What is failing."""
         found = [
@@ -58,6 +63,9 @@ class Ownership:
             for number, partition in self.owned.items()
             if partition.retry.error
         ]
+        found += self._retry.problems()
+        if self._refitter:
+            found += self._refitter.retry.problems()
         if self._refitter and self._refitter.error:
             found.append(f"The refit fails, so the old model stays: {self._refitter.error}")
         return found

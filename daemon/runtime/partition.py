@@ -10,6 +10,7 @@ from msgspec import Struct
 from adasprt.daemon.heartbeat import PartitionReport
 from adasprt.daemon.log.port import Log, LogError, Reader, Record, Topic, Writer
 from adasprt.daemon.metrics import Metrics
+from adasprt.daemon.runtime.continuity import Continuity
 from adasprt.daemon.runtime.models import ModelFeed
 from adasprt.daemon.runtime.retry import Retry
 from adasprt.daemon.runtime.step import handle_records
@@ -52,6 +53,7 @@ class Partition:
         #: As of the last commit. None until the partition is taken over, and after a failure.
         self.report: PartitionReport | None = None
         self._engine: Engine | None = None
+        self._continuity = Continuity(log, rules.job, number)
         self._committed = asyncio.Lock()
         self._tick: Tick | None = None
         self._stopping = False
@@ -94,7 +96,7 @@ class Partition:
         writer = await self._log.writer(f"partition-{self.number}")
         reader: Reader | None = None
         try:
-            engine, checkpoint = await self._restore()
+            engine, checkpoint = await self._restore(writer)
             reader = await self._log.reader(Topic.EVENTS, {self.number: checkpoint.position})
             await self._step(engine, checkpoint, writer, (), checkpoint.position, first=True)
             self._engine = engine
@@ -107,27 +109,23 @@ class Partition:
             while not self._stopping:
                 wait = 0 if engine.has_work() else _IDLE
                 records = (await reader.read(_EVENTS_PER_STEP, wait)).get(self.number, ())
+                self._continuity.count_loss(reader, checkpoint)
                 await self._step(engine, checkpoint, writer, records, reader.positions[self.number])
         finally:
             self._engine = self.report = None
             await asyncio.gather(writer.close(), *([reader.close()] if reader else []))
 
-    async def _restore(self) -> tuple[Engine, Checkpoint]:
+    async def _restore(self, writer: Writer) -> tuple[Engine, Checkpoint]:
+        await writer.catch_up(Topic.STATE, self.number)
         records = await self._log.state(self.number)
         checkpoint = Checkpoint(0, self._rules.classes, self._log.partitions)
         if stored := records.get(state.CHECKPOINT_KEY):
             checkpoint = state.decode(stored, Checkpoint)
             self._require_same_job(checkpoint)
+        await self._continuity.verify(writer, checkpoint, stored=bool(stored))
         engine = Engine(self._models.statistics, self.number, self._log.partitions)
         for _ in engine.restore(records):
             await asyncio.sleep(0)
-        first = (await self._log.starts(Topic.EVENTS))[self.number]
-        if stored and first > checkpoint.position + 1:
-            logger.error(
-                "the broker deleted events before they were read; raise the topic's retention",
-                partition=self.number,
-                offsets=f"{checkpoint.position}..{first - 1}",
-            )
         return engine, checkpoint
 
     def _require_same_job(self, checkpoint: Checkpoint) -> None:
@@ -168,7 +166,7 @@ class Partition:
         tick = self._due_tick(engine, records[0].offset if records else end)
         busy = first or tick or statistics.version != engine.statistics.version
         busy = bool(busy or engine.has_work())
-        if records or busy:
+        if records or busy or end > checkpoint.position:
             step = StepRecord(
                 start=checkpoint.position,
                 end=end,
@@ -187,7 +185,13 @@ class Partition:
                     await writer.commit(writes)
             self.retry.succeeded()
         self.report = PartitionReport(
-            self.number, end, checkpoint.events, checkpoint.dead_letters, engine.summary()
+            self.number,
+            end,
+            checkpoint.events,
+            checkpoint.dead_letters,
+            engine.summary(),
+            checkpoint.lost,
+            checkpoint.lost_at,
         )
 
     def _due_tick(self, engine: Engine, handled_to: int) -> Tick | None:

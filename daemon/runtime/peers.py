@@ -62,7 +62,7 @@ class Peers:
         self._waiting: dict[str, asyncio.Queue[_Answer]] = {}
         self._answering: set[asyncio.Task[None]] = set()
         self._listening = Retry("hearing other daemons", log.clock)
-        self._telling = Retry("reporting", log.clock)
+        self._telling = Retry("reporting to other daemons", log.clock)
         self.retries = [self._listening, self._telling]
 
     def reports(self) -> Collection[DaemonReport]:

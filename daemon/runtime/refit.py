@@ -65,7 +65,7 @@ class Refitter:
 
     def __init__(self, log: Log, rules: Rules, seed_model: Model | None, metrics: Metrics) -> None:
         self._log, self._rules, self._seed_model, self._metrics = log, rules, seed_model, metrics
-        self._retry = Retry("the refit", log.clock)
+        self.retry = Retry("the refit", log.clock)
         self._origin = ""
         self._tidied_at = self._log.clock.monotonic()
         #: Why the last fit failed, until one succeeds.
@@ -73,7 +73,7 @@ class Refitter:
 
     async def run(self) -> None:
         """Refit until cancelled."""
-        await self._retry.run(self._serve)
+        await self.retry.run(self._serve)
 
     async def _serve(self) -> None:
         writer = await self._log.writer("refit")
@@ -85,12 +85,17 @@ class Refitter:
 
     async def _resume(self, writer: Writer) -> _Window:
         """Carry on from the newest model, or from a model file that the job has not seen."""
+        await writer.catch_up(Topic.MODELS, 0)
         published = await models.newest(self._log)
         model, start, end = None, 0, 0
         if published is not None:
             model = await asyncio.to_thread(lambda: decode_model(published.file()))
             head = published.head
             start, end, self._origin = head.window_start, head.window_end, head.origin
+        if end > (await self._log.ends(Topic.EVIDENCE))[0]:
+            await writer.catch_up(Topic.EVIDENCE, 0)
+            if end > (await self._log.ends(Topic.EVIDENCE))[0]:  # The topic has been replaced.
+                start = end = 0
         if self._seed_model is not None:
             origin = hashlib.sha256(encode_model(self._seed_model)).hexdigest()
             if origin != self._origin:
@@ -122,7 +127,7 @@ class Refitter:
                 elif len(records) < _RECORDS_AT_A_TIME:
                     # Let evidence gather, so that a step does not cost a fetch and a thread.
                     await self._log.clock.sleep(0.2 if mature else 0.01)
-                self._retry.succeeded()
+                self.retry.succeeded()
         finally:
             await reader.close()
 

@@ -29,6 +29,10 @@ class Retry:
         #: Successes and failures so far. While it rises, the attempt is not stuck.
         self.turns = 0
 
+    def problems(self) -> list[str]:
+        """A sentence for the status, while the attempt fails."""
+        return [f"{self.what.capitalize()} fails: {self.error}"] if self.error else []
+
     def succeeded(self) -> None:
         """The running attempt is getting work done."""
         self.turns += 1

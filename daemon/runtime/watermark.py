@@ -7,7 +7,8 @@ from adasprt.daemon.runtime.partition import Partition, Tick
 from adasprt.daemon.runtime.retry import Retry
 
 _EVERY = 0.25
-#: A longer pause between two rounds is downtime: of the log, or of this process.
+#: A longer pause between two rounds is downtime: of the log, or of this process. A clock
+#: that is set counts as downtime too.
 _DOWNTIME = 5.0
 #: After downtime nothing expires for this long, or for `request_timeout` if that is shorter.
 #: The marketplace may hold answers that it could not deliver.
@@ -45,9 +46,9 @@ class Watermark:
     async def _keep_time(self) -> None:
         noted: tuple[float, list[int]] | None = None
         while True:
-            positions, now = self._positions(), self._log.clock.time()
+            positions, now = self._positions(), self._log.settled_time()
             self.ends = await self._log.ends(Topic.EVENTS)
-            if self.retry.error or self._log.clock.time() - self._last_round > _DOWNTIME:
+            if self.retry.error or abs(self._log.clock.time() - self._last_round) > _DOWNTIME:
                 self._grace_ends = self._log.clock.time() + self._grace
             self._last_round = self._log.clock.time()
             self.retry.succeeded()
@@ -56,5 +57,6 @@ class Watermark:
                 for number, partition in self._owned.items():
                     partition.offer(Tick(int(1000 * noted[0]), self.ends[number], grace))
                 noted = None
-            noted = noted or (now, self.ends)
+            if noted is None and now is not None:
+                noted = (now, self.ends)
             await self._log.clock.sleep(_EVERY)

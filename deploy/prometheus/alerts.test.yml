@@ -176,3 +176,68 @@ tests:
         exp_alerts:
           - exp_labels: {job: a, severity: warning}
             exp_annotations: {summary: "A decision takes 6.5 labels, more than fixed_overlap."}
+
+  - name: one partition stands still while the others move
+    interval: 1m
+    input_series:
+      - {series: 'adasprt_stalled_partitions{job="a"}', values: 0 1x10}
+      - {series: 'adasprt_stalled_partitions{job="well"}', values: 0 1 1 0x8}
+    alert_rule_test:
+      - {alertname: AdasprtPartitionsStalled, eval_time: 3m}
+      - alertname: AdasprtPartitionsStalled
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {job: a, severity: critical}
+            exp_annotations: {summary: "Records wait on 1 of the partitions, and do not move."}
+
+  - name: the log fails for longer than a failover takes
+    interval: 1m
+    input_series:
+      - {series: 'adasprt_failing_loops{job="a"}', values: 0 4x10}
+      - {series: 'adasprt_failing_loops{job="well"}', values: 0 0 0 4 0x8}
+    alert_rule_test:
+      - {alertname: AdasprtLogFailing, eval_time: 2m}
+      - alertname: AdasprtLogFailing
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {job: a, severity: critical}
+            exp_annotations: {summary: "A daemon cannot read or write its log."}
+
+  - name: a loss is found after downtime, and is old a day later
+    interval: 1m
+    input_series:
+      - {series: 'adasprt_last_loss_timestamp_seconds{job="a"}', values: _x9 600x1500}
+      - {series: 'adasprt_last_loss_timestamp_seconds{job="well"}', values: 0x1500}
+    alert_rule_test:
+      - {alertname: AdasprtEventsLost, eval_time: 25h}
+      - alertname: AdasprtEventsLost
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {job: a, severity: critical}
+            exp_annotations: {summary: "The broker deleted events before they were handled."}
+
+  - name: topics are unsafe
+    interval: 1m
+    input_series:
+      - {series: 'adasprt_unsafe_settings{job="a"}', values: 2x20}
+      - {series: 'adasprt_unsafe_settings{job="well"}', values: 0x20}
+    alert_rule_test:
+      - {alertname: AdasprtUnsafeKafka, eval_time: 10m}
+      - alertname: AdasprtUnsafeKafka
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {job: a, severity: warning}
+            exp_annotations: {summary: "The job's topics have settings that risk losing events."}
+
+  - name: a clock is slow
+    interval: 1m
+    input_series:
+      - {series: 'adasprt_clock_skew_seconds{job="a"}', values: -1200x10}
+      - {series: 'adasprt_clock_skew_seconds{job="well"}', values: 0.4x10}
+    alert_rule_test:
+      - {alertname: AdasprtClockSkew, eval_time: 4m}
+      - alertname: AdasprtClockSkew
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {job: a, severity: warning}
+            exp_annotations: {summary: "A daemon's clock differs from the brokers' by 1200 s."}

@@ -31,6 +31,42 @@ groups:
         annotations:
           summary: Events wait, and none is handled.
 
+      - alert: AdasprtPartitionsStalled
+        expr: max by (job) (adasprt_stalled_partitions) > 0
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: Records wait on {{ $value }} of the partitions, and do not move.
+
+      - alert: AdasprtLogFailing
+        expr: max by (job) (adasprt_failing_loops) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: A daemon cannot read or write its log.
+
+      - alert: AdasprtEventsLost
+        # A loss is found after downtime, when `increase` has no earlier sample to go by.
+        expr: |
+          max by (job) (adasprt_last_loss_timestamp_seconds > 0) > time() - 86400
+        labels: {severity: critical}
+        annotations:
+          summary: The broker deleted events before they were handled.
+
+      - alert: AdasprtUnsafeKafka
+        expr: max by (job) (adasprt_unsafe_settings) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The job's topics have settings that risk losing events.
+
+      - alert: AdasprtClockSkew
+        expr: abs(adasprt_clock_skew_seconds) > 5
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A daemon's clock differs from the brokers' by {{ $value }} s.
+
       - alert: AdasprtLagging
         expr: max by (job) (adasprt_lag_events) > 50000
         for: 15m

@@ -127,6 +127,11 @@ class Checkpoint(Struct, tag="p1"):
     dead_letters: int = 0
     #: The newest format of any record in this partition.
     format: int = FORMAT
+    #: The ids of the topics that it was written on, where the log has ids.
+    topics: dict[str, str] = field(default_factory=dict)
+    #: Offsets of the input that were deleted unread, and the millisecond when that was last found.
+    lost: int = 0
+    lost_at: int = 0
 
 
 encode = msgspec.msgpack.Encoder().encode

@@ -164,6 +164,10 @@ class Status(Struct, frozen=True, kw_only=True):
     partitions: list[PartitionView]
     #: What keeps work from moving, in plain words.
     problems: list[str]
+    #: What works now and is unsafe: Kafka's settings, and clocks.
+    warnings: list[str] = []
+    #: Offsets of the input that the broker deleted before they were handled.
+    lost_events: int = 0
 
 
 class FeedPage(Struct, frozen=True, omit_defaults=True):

@@ -63,7 +63,6 @@ async def test_a_commit_that_arrives_late_does_not_commit_half_of_the_next(proxy
     assert [key for _, key, _ in records if key != b"first"] == [b"one half", b"other half"]
 
 
-@pytest.mark.slow
 @pytest.mark.timeout(600)
 async def test_the_guarantees_hold_through_every_kind_of_fault(proxy, tmp_path):
     quick = {"kafka_session_timeout": 2, "request_timeout": 2, "refit_interval": 1}

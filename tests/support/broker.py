@@ -1,6 +1,10 @@
-"""A real Apache Kafka broker on loopback, for tests and benchmarks. It needs Java 17 and Maven."""
+"""A real Apache Kafka broker on loopback, for tests and benchmarks. It needs Java 17 and Maven.
+
+`KAFKA_VERSION` in the environment picks another release. Those before 4.0 run with ZooKeeper.
+"""
 
 import fcntl
+import os
 import random
 import re
 import shutil
@@ -11,7 +15,8 @@ import tempfile
 import time
 from pathlib import Path
 
-VERSION = "4.3.2"
+VERSION = os.environ.get("KAFKA_VERSION", "4.3.2")
+HAS_ZOOKEEPER = int(VERSION.partition(".")[0]) < 4
 CACHE = Path(__file__).parents[2] / ".cache" / "kafka"
 
 _ARTIFACTS = [
@@ -39,63 +44,47 @@ _PROPERTIES = {
     "broker.session.timeout.ms": 3000,
     "broker.heartbeat.interval.ms": 500,
 }
+_KRAFT_ONLY = ("process.roles", "node.id", "controller.", "broker.session.", "broker.heartbeat.")
 
 
-class Broker:
-    """One broker with a temporary folder. `with Broker() as broker:` starts and removes it.
+class _Server:
+    """A Java process with a temporary folder. `with server:` starts and removes it."""
 
-    `properties` add to or replace its settings. `listeners` maps the names of further listeners to
-    their security protocols; `addresses` then has each. `scram` holds credentials as
-    `kafka-storage --add-scram` takes them. Without `quick`, Java starts slower and runs faster.
-    """
-
-    def __init__(self, properties=None, *, listeners=None, scram=(), quick=True):
+    def __init__(self, quick=True):
         self._java = ["java", *(_QUICK if quick else ["-Xmx1g"]), "-cp", f"{_jars()}/*"]
-        self._scram = scram
         self._watchdog = None
         self.process = None
         self.folder = Path(tempfile.mkdtemp(prefix="adasprt-kafka-"))
-        protocols = {"PLAINTEXT": "PLAINTEXT", "CONTROLLER": "PLAINTEXT", **(listeners or {})}
-        self.addresses = {name: f"127.0.0.1:{free_port()}" for name in protocols}
-        self.address = self.addresses["PLAINTEXT"]
-        self.properties = {
-            **_PROPERTIES,
-            "log.dirs": self.folder / "data",
-            "listeners": ",".join(f"{name}://{at}" for name, at in self.addresses.items()),
-            "listener.security.protocol.map": ",".join(map(":".join, protocols.items())),
-            "controller.quorum.voters": f"1@{self.addresses['CONTROLLER']}",
-            **(properties or {}),
-        }
 
-    def start(self):
-        """Start, or start again on the same ports and data, and return once it serves."""
-        assert self.process is None, "the broker is already running"
-        config, output = self.folder / "server.properties", self.folder / "broker.log"
-        config.write_text("".join(f"{name}={value}\n" for name, value in self.properties.items()))
-        if not (self.folder / "data").exists():
-            users = [f"--add-scram={user}" for user in self._scram]
-            tool = ["kafka.tools.StorageTool", "format", "-t", "YWRhc3BydC10ZXN0cy0wMQ"]
-            _run([*self._java, *tool, "-c", config, *users])
-        levels = ["defaultLogLevel=warn", "log.kafka.server.KafkaRaftServer=info"]
+    def _configure(self, properties):
+        config = self.folder / "server.properties"
+        config.write_text("".join(f"{name}={value}\n" for name, value in properties.items()))
+        return config
+
+    def _launch(self, main, config, announcer, announcement):
+        """Return once the logger `announcer` has said that it serves."""
+        assert self.process is None, "it is already running"
+        output = self.folder / "broker.log"
+        levels = ["defaultLogLevel=warn", f"log.{announcer}=info"]
         flags = [f"-Dorg.slf4j.simpleLogger.{level}" for level in levels]
         with output.open("wb") as sink:
             self.process = subprocess.Popen(
-                [*self._java, *flags, "kafka.Kafka", config],
+                [*self._java, *flags, main, config],
                 stdin=subprocess.DEVNULL,
                 stdout=sink,
                 stderr=sink,
             )
-        # However this process ends, the pipe closes, and the shell then clears the broker away.
+        # However this process ends, the pipe closes, and the shell then clears the server away.
         self._watchdog = subprocess.Popen(
             ["sh", "-c", f'read _; kill -9 {self.process.pid}; rm -rf "$0"', self.folder],
             stdin=subprocess.PIPE,
             start_new_session=True,
         )
         deadline = time.monotonic() + 120
-        while "Kafka Server started" not in (said := output.read_text(errors="replace")):
+        while announcement not in (said := output.read_text(errors="replace")):
             if self.process.poll() is not None or time.monotonic() > deadline:
                 self.kill()
-                raise RuntimeError(f"the broker did not start:\n{said[-4000:]}")
+                raise RuntimeError(f"{main} did not start:\n{said[-4000:]}")
             time.sleep(0.05)
         return self
 
@@ -131,6 +120,88 @@ class Broker:
 
     def __exit__(self, *_):
         self.close()
+
+
+class ZooKeeper(_Server):
+    def __init__(self):
+        super().__init__()
+        self._port = free_port()
+        self.address = f"127.0.0.1:{self._port}"
+
+    def start(self):
+        listening = {"clientPortAddress": "127.0.0.1", "clientPort": self._port}
+        others = {"dataDir": self.folder / "data", "tickTime": 1000, "admin.enableServer": "false"}
+        config, server = self._configure(listening | others), "org.apache.zookeeper.server"
+        return self._launch(
+            f"{server}.ZooKeeperServerMain", config, f"{server}.NIOServerCnxnFactory", "binding to"
+        )
+
+
+class Broker(_Server):
+    """One broker.
+
+    `properties` add to or replace its settings. `listeners` maps the names of further listeners to
+    their security protocols; `addresses` then has each. `scram` holds credentials as
+    `kafka-storage --add-scram` takes them. Without `quick`, Java starts slower and runs faster.
+    A release that needs a `zookeeper` and is given none starts its own.
+    """
+
+    def __init__(self, properties=None, *, listeners=None, scram=(), quick=True, zookeeper=None):
+        super().__init__(quick)
+        self._scram = scram
+        self._own_zookeeper = ZooKeeper() if HAS_ZOOKEEPER and not zookeeper else None
+        self._zookeeper = zookeeper or self._own_zookeeper
+        own = ["PLAINTEXT"] if HAS_ZOOKEEPER else ["PLAINTEXT", "CONTROLLER"]
+        protocols = dict.fromkeys(own, "PLAINTEXT") | (listeners or {})
+        self.addresses = {name: f"127.0.0.1:{free_port()}" for name in protocols}
+        self.address = self.addresses["PLAINTEXT"]
+        self.properties = {
+            **_PROPERTIES,
+            "log.dirs": self.folder / "data",
+            "listeners": ",".join(f"{name}://{at}" for name, at in self.addresses.items()),
+            "listener.security.protocol.map": ",".join(map(":".join, protocols.items())),
+            "controller.quorum.voters": f"1@{self.addresses.get('CONTROLLER')}",
+            **(properties or {}),
+        }
+
+    def start(self):
+        """Start, or start again on the same ports and data, and return once it serves."""
+        if HAS_ZOOKEEPER:
+            return self._start_with_zookeeper()
+        config = self._configure(self.properties)
+        if not (self.folder / "data").exists():
+            users = [f"--add-scram={user}" for user in self._scram]
+            tool = ["kafka.tools.StorageTool", "format", "-t", "YWRhc3BydC10ZXN0cy0wMQ"]
+            _run([*self._java, *tool, "-c", config, *users])
+        return self._launch("kafka.Kafka", config, "kafka.server.KafkaRaftServer", "Server started")
+
+    def _start_with_zookeeper(self):
+        given, first = self.properties, not (self.folder / "data").exists()
+        session = given["broker.session.timeout.ms"]
+        properties = {name: v for name, v in given.items() if not name.startswith(_KRAFT_ONLY)} | {
+            "broker.id": given["node.id"],
+            "zookeeper.connect": self._zookeeper.address,
+            "zookeeper.session.timeout.ms": session,
+            "zookeeper.connection.timeout.ms": 60_000,
+        }
+        if "authorizer.class.name" in properties:
+            properties["authorizer.class.name"] = "kafka.security.authorizer.AclAuthorizer"
+        if not first:
+            time.sleep(session / 1000 + 1)  # It refuses to start while its old session lasts.
+        elif self._own_zookeeper:
+            self._own_zookeeper.start()
+        config = self._configure(properties)
+        self._launch("kafka.Kafka", config, "kafka.server.KafkaServer", "] started")
+        for user in self._scram if first else ():
+            mechanism, name, password = re.fullmatch(r"(.*)=\[name=(.*),(.*)\]", user).groups()
+            tool = ["kafka.admin.ConfigCommand", "--bootstrap-server", self.address, "--alter"]
+            _run([*self._java, *tool, "--user", name, "--add-config", f"{mechanism}=[{password}]"])
+        return self
+
+    def close(self):
+        super().close()
+        if self._own_zookeeper:
+            self._own_zookeeper.close()
 
 
 def free_port():

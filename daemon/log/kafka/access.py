@@ -40,7 +40,7 @@ def bootstrap_addresses(settings: Settings) -> list[Address]:
 
 
 def connection_options(settings: Settings) -> dict[str, Any]:
-    """The arguments that every aiokafka connection and client takes.
+    """The arguments that every aiokafka connection takes.
 
     Credentials and certificates that the protocol would not use are refused: whoever set them
     believes that the connection is protected.
@@ -124,8 +124,8 @@ def diagnose(error: Exception, where: str, settings: Settings) -> LogError:
                 f"{where} wants a client certificate that it trusts ({_unfit(error)}): check "
                 "kafka_ssl_certfile"
             )
-        case errors.IncompatibleBrokerVersion():
-            return BrokenLogError(f"{where} is too old: {error}")
+        case errors.IncompatibleBrokerVersion() | NotImplementedError():
+            return BrokenLogError(f"{where} is too old ({error}): docs/kafka.md gives the versions")
         case socket.gaierror():
             return PassingError(f"the address of {where} is not known: {error.strerror}")
         case TimeoutError():

@@ -1,106 +1,162 @@
-"""Single requests to the brokers, over a pool of aiokafka's connections.
+"""The cluster as this daemon knows it: who leads, who coordinates, and which topics are the job's.
 
-Nothing here runs in the background, a failure keeps its real cause, and no topic is ever created
-by being asked about. None of the three holds for aiokafka's own client.
+Every request goes through here, so all of them follow one view, and that view never goes back.
 """
 
 import asyncio
+import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Coroutine, Hashable, Iterable
+from contextlib import suppress
+from enum import IntEnum
 from typing import Any
 
-from aiokafka import errors
-from aiokafka.conn import create_conn
-from aiokafka.protocol.metadata import MetadataRequest
+from aiokafka.protocol.coordination import FindCoordinatorRequest
 from aiokafka.protocol.offset import OffsetRequest
 
 from adasprt.daemon.clock import Clock
-from adasprt.daemon.log.kafka import access, failures, patches
+from adasprt.daemon.log.kafka import failures
 from adasprt.daemon.log.kafka.access import Address
+from adasprt.daemon.log.kafka.connections import REQUEST_SECONDS, Connections
 from adasprt.daemon.log.kafka.failures import PassingError
-from adasprt.daemon.log.port import LogError, Topic
+from adasprt.daemon.log.kafka.metadata import Survey, TopicView, View
+from adasprt.daemon.log.kafka.timekeeping import BrokerClock
+from adasprt.daemon.log.port import BrokenLogError, LogError, Topic
 from adasprt.daemon.settings import Settings
 
 #: In place of a time, these ask for a partition's end and its start.
 LATEST, EARLIEST = -1, -2
 
-_REQUEST_SECONDS = 8
-_METADATA_SECONDS = 30
-#: A broker that is this slow to give metadata is raced against the next.
-_PATIENCE_SECONDS = 0.5
-_IDLE_CONNECTIONS = 32
+#: Seconds between two surveys. Nothing else shows that a leader which still answers is deposed.
+_SURVEY_SECONDS = 1.0
+#: A job with this many partitions in all waits as long again, since its surveys cost more.
+_SURVEY_PARTITIONS = 1000
+#: After this many surveys have been missed, as by a frozen process, requests wait for one.
+_SURVEYS_MISSED = 5
+
+
+class Role(IntEnum):
+    """What a coordinator is for, by Kafka's numbers."""
+
+    GROUP = 0
+    TRANSACTION = 1
+
+
+_UNAVAILABLE = {Role.GROUP: "offsets.topic", Role.TRANSACTION: "transaction.state.log"}
 
 
 class Cluster:
     """The brokers, and which of them leads each partition of a job's topics."""
 
+    #: The freshest view so far. There is none before the first `refresh`.
+    view: View
+
     def __init__(self, settings: Settings, clock: Clock) -> None:
-        self.settings, self.clock = settings, clock
+        self.settings, self.clock = settings, BrokerClock(clock)
         self.names = {topic: f"{settings.job}.{topic}" for topic in Topic}
-        self._bootstrap = access.bootstrap_addresses(settings)
-        self._options = access.connection_options(settings)
-        #: The broker that gave the metadata.
-        self.answering = self._bootstrap[0]
-        self.brokers: list[Address] = []
-        #: The topics that exist, each with its partitions' leaders, or None where there is none.
-        self.leaders: dict[Topic, dict[int, Address | None]] = {}
-        self._fresh_until = 0.0
-        self._refreshing = asyncio.Lock()
-        self._idle: dict[Address, list[Any]] = defaultdict(list)
-        self._busy: set[Any] = set()
-        self._closed = False
-
-    @property
-    def client_options(self) -> dict[str, Any]:
-        """The arguments for an aiokafka producer or consumer. Refresh first."""
-        return self._options | {"bootstrap_servers": [str(self.answering)]}
-
-    async def ask(self, address: Address, request: Any) -> Any:
-        """One broker's reply. The connection is this request's alone, so it may wait there."""
-        connection = None
-        try:
-            connection = await self._connection(address)
-            self._busy.add(connection)
-            self.require_open()
-            reply = await connection.send(request)
-        except BaseException as error:
-            if connection:
-                patches.drop(connection)
-            if not isinstance(error, OSError | errors.KafkaError):
-                raise
-            self.doubt()
-            advertised = "" if address in self._bootstrap else " (its advertised listener)"
-            where = f"the broker at {address}{advertised}"
-            raise access.diagnose(error, where, self.settings) from error
-        finally:
-            self._busy.discard(connection)
-        if len(self._idle[address]) < _IDLE_CONNECTIONS and not self._closed:
-            self._idle[address].append(connection)
-        else:
-            patches.drop(connection)
-        return reply
-
-    async def _connection(self, address: Address) -> Any:
-        self.require_open()
-        while self._idle[address]:
-            connection = self._idle[address].pop()
-            if connection.connected():
-                return connection
-            patches.drop(connection)
-        return await create_conn(
-            *address,
-            request_timeout_ms=_REQUEST_SECONDS * 1000,
-            max_idle_ms=60_000,
-            **self._options,
-        )
+        #: The topics that exist.
+        self.topics: dict[Topic, TopicView] = {}
+        #: The ids that the topics must keep, once `watch` has been called.
+        self.ids: dict[Topic, str] = {}
+        #: When the last survey that succeeded began, by `clock.monotonic`.
+        self.surveyed_at = -math.inf
+        self._connections = Connections(settings)
+        self._survey = Survey(self._connections, list(self.names.values()))
+        self._known: View | None = None
+        self._interval = _SURVEY_SECONDS
+        self._doubted = True
+        self._coordinators: dict[tuple[Role, str], Address] = {}
+        self._tasks: dict[Hashable, asyncio.Task[Any]] = {}
 
     def require_open(self) -> None:
-        if self._closed:
-            raise LogError("the log has been closed")
+        self._connections.require_open()
+
+    def shared(
+        self, key: Hashable, start: Callable[[], Coroutine[Any, Any, Any]]
+    ) -> asyncio.Task[Any]:
+        """The task under way with this key, or a new one. It outlives those who wait for it."""
+
+        def forget(task: asyncio.Task[Any]) -> None:
+            if self._tasks.get(key) is task:
+                del self._tasks[key]
+            if not task.cancelled():
+                task.exception()
+
+        self.require_open()
+        task = self._tasks.get(key)
+        if task is None or task.done():
+            task = self._tasks[key] = asyncio.create_task(start())
+            task.add_done_callback(forget)
+        return task
+
+    async def greet(self) -> None:
+        """Refresh, and see that the addresses which the brokers advertise lead somewhere."""
+        await self.refresh()
+        if self.view.source not in self.view.brokers:
+            await self._take_survey(self.view.brokers)
+
+    def watch(self) -> None:
+        """From now on, keep the view fresh, and refuse topics that are not these very ones."""
+        self.ids = {t: view.id for t, view in self.topics.items() if view.id and t != Topic.PEERS}
+        partitions = sum(len(view.leaders) for view in self.topics.values())
+        self._interval = _SURVEY_SECONDS * (1 + partitions / _SURVEY_PARTITIONS)
+        self.shared("watch", self._watch)
+
+    async def _watch(self) -> None:
+        while True:
+            await asyncio.sleep(self._interval)
+            with suppress(LogError):  # The view is then in doubt, so the next caller hears why.
+                await self._surveyed()
 
     def doubt(self) -> None:
         """Have the next `refresh` ask again."""
-        self._fresh_until = 0.0
+        self._doubted = True
+
+    async def refresh(self) -> None:
+        """Learn the brokers and leaders, unless that was done lately and nothing has failed."""
+        age = self.clock.monotonic() - self.surveyed_at
+        if self._doubted or age > _SURVEYS_MISSED * self._interval:
+            await self._surveyed()
+
+    async def _surveyed(self) -> None:
+        survey = self.shared(
+            "survey", lambda: self._take_survey(self._survey.candidates(self._known))
+        )
+        await asyncio.wait([survey])
+        self.require_open()
+        survey.result()
+
+    async def _take_survey(self, among: list[Address]) -> None:
+        began = self.clock.monotonic()
+        try:
+            view = await self._survey.take(self._known, among)
+            topics = {t: view.topics[name] for t, name in self.names.items() if name in view.topics}
+            for topic, id in self.ids.items():
+                if topic in topics and topics[topic].id not in ("", id):
+                    raise BrokenLogError(f"{self.names[topic]} has been deleted and made again")
+        except LogError:
+            self.doubt()
+            raise
+        if self._known and (gone := set(self._known.brokers) - set(view.brokers)):
+            self._connections.abandon(gone)
+        self.view = self._known = view
+        self.topics, self.surveyed_at, self._doubted = topics, began, False
+
+    async def ask(
+        self,
+        address: Address,
+        request: Any,
+        seconds: float = REQUEST_SECONDS,
+        *,
+        repeatable: bool = True,
+    ) -> Any:
+        """One broker's reply. See `Connections.ask`."""
+        try:
+            return await self._connections.ask(address, request, seconds, repeatable=repeatable)
+        except LogError:
+            self.doubt()
+            self._coordinators = {key: a for key, a in self._coordinators.items() if a != address}
+            raise
 
     def check(self, code: int, action: str, topic: Topic) -> None:
         """Raise the error that a reply's code stands for, if any."""
@@ -108,64 +164,46 @@ class Cluster:
             self.doubt()
             failures.check(code, action, self.names[topic])
 
-    async def refresh(self) -> None:
-        """Learn the brokers and leaders, unless that was done lately and nothing has failed."""
-        async with self._refreshing:
-            if self.clock.monotonic() < self._fresh_until:
-                return
-            self.answering, reply = await self._metadata(self._bootstrap + self.brokers)
-            brokers = {node: Address(host, port) for node, host, port, _ in reply.brokers}
-            if not brokers:
-                raise PassingError("no broker is ready yet")
-            topics = {name: topic for topic, name in self.names.items()}
-            leaders = {}
-            for code, name, _, partitions in reply.topics:
-                if code != errors.UnknownTopicOrPartitionError.errno:
-                    failures.check(code, f"describe {name}", name)
-                    leaders[topics[name]] = {p[1]: brokers.get(p[2]) for p in partitions}
-            self.brokers, self.leaders = list(brokers.values()), leaders
-            self._fresh_until = self.clock.monotonic() + _METADATA_SECONDS
-
-    async def greet(self) -> None:
-        """Refresh, and see that the addresses which the brokers advertise lead somewhere."""
+    async def coordinator(self, role: Role, name: str, action: str) -> Address:
+        """The broker that coordinates a group or a transactional id."""
         await self.refresh()
-        await self._metadata(self.brokers)
-
-    async def _metadata(self, addresses: Iterable[Address]) -> tuple[Address, Any]:
-        """The first of the brokers to answer, and its answer."""
-        request = MetadataRequest(list(self.names.values()), allow_auto_topic_creation=False)
-        untried = list(dict.fromkeys(addresses))
-        asked: dict[asyncio.Task[Any], Address] = {}
-        waiting: set[asyncio.Task[Any]] = set()
-        try:
-            while untried or waiting:
-                if untried:
-                    task = asyncio.create_task(self.ask(untried[0], request))
-                    asked[task] = untried.pop(0)
-                    waiting.add(task)
-                done, waiting = await asyncio.wait(
-                    waiting, timeout=_PATIENCE_SECONDS, return_when=asyncio.FIRST_COMPLETED
+        address = self._coordinators.get((role, name))
+        if address is None or address not in self.view.brokers:
+            reply = await self.ask(self.view.source, FindCoordinatorRequest(name, role))
+            address = Address(reply.host, reply.port)
+            if reply.error_code and reply.error_code not in failures.PASSING:
+                raise failures.refusal(reply.error_code, action, name)
+            if reply.error_code or address not in self.view.brokers:
+                self.doubt()
+                raise PassingError(
+                    "Kafka has no coordinator for it: one is being elected, or there are fewer "
+                    f"brokers than its {_UNAVAILABLE[role]}.replication.factor"
                 )
-                for task in done:
-                    if not isinstance(task.exception(), PassingError):
-                        return asked[task], task.result()
-            return next((address, task.result()) for task, address in asked.items())
-        finally:
-            for task in asked:
-                task.cancel()
-            await asyncio.gather(*asked, return_exceptions=True)
+            self._coordinators[role, name] = address
+        return address
+
+    def check_coordinator(self, code: int, action: str, role: Role, name: str) -> None:
+        """Raise the error that a coordinator's code stands for, if any."""
+        if code in failures.PASSING:
+            self._coordinators.pop((role, name), None)
+            self.doubt()
+        failures.check_strictly(code, action, name)
+
+    async def leader(self, topic: Topic, partition: int) -> Address:
+        """The broker that leads a partition."""
+        await self.refresh()
+        view = self.topics.get(topic)
+        if view is None or (leader := view.leaders.get(partition)) is None:
+            self.doubt()
+            lack = "has no leader" if view else "does not exist"
+            raise PassingError(f"{self.names[topic]}, partition {partition}, {lack}")
+        return leader
 
     async def by_leader(self, topic: Topic, partitions: Iterable[int]) -> dict[Address, list[int]]:
         """The given partitions, grouped by the broker that leads them."""
-        await self.refresh()
         groups = defaultdict(list)
         for partition in partitions:
-            leader = self.leaders.get(topic, {}).get(partition)
-            if leader is None:
-                self.doubt()
-                lack = "has no leader" if topic in self.leaders else "does not exist"
-                raise PassingError(f"{self.names[topic]}, partition {partition}, {lack}")
-            groups[leader].append(partition)
+            groups[await self.leader(topic, partition)].append(partition)
         return groups
 
     async def ask_leaders(
@@ -196,10 +234,11 @@ class Cluster:
 
         return await failures.persist(action, attempt)
 
-    def close(self) -> None:
+    async def close(self) -> None:
         """Close every connection. Requests that are under way fail."""
-        self._closed = True
-        for connections in (self._busy, *self._idle.values()):
-            for connection in connections:
-                patches.drop(connection)
-        self._idle.clear()
+        self._connections.close()
+        tasks = list(self._tasks.values())
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+        await self._survey.close()

@@ -17,10 +17,18 @@ FAREWELL = 2.0
 PAUSE = 0.1
 SILENCE = "Kafka has not answered in time"
 
+#: The codes for a leader, a coordinator or replicas that are moving or missing.
+PASSING = frozenset(code for code, error in errors.kafka_errors.items() if error.retriable) | {
+    errors.BrokerNotAvailableError.errno,
+    errors.ReplicaNotAvailableError.errno,
+    13,  # NETWORK_EXCEPTION: the broker could not reach the transaction's coordinator.
+}
+_FENCED = (errors.InvalidProducerEpoch.errno, 90)
+
 _ACLS = {
-    errors.TopicAuthorizationFailedError: "topic",
-    errors.GroupAuthorizationFailedError: "group",
-    errors.TransactionalIdAuthorizationFailed: "transactional id",
+    errors.TopicAuthorizationFailedError: "topic {}",
+    errors.GroupAuthorizationFailedError: "group {}",
+    errors.TransactionalIdAuthorizationFailed: "transactional id {}",
     # The answer to a producer that may write to no topic at all.
     errors.ClusterAuthorizationFailedError: "job's topics",
 }
@@ -34,7 +42,6 @@ _LASTING = {
         "another program uses the job's name as its consumer group: give it a group of its own"
     ),
     errors.InvalidTransactionTimeout: "the broker's transaction.max.timeout.ms is under 30000",
-    errors.IncompatibleBrokerVersion: "the broker is too old",
 }
 
 
@@ -42,35 +49,39 @@ class PassingError(LogError):
     """A failure that is worth retrying. Its message is the cause alone."""
 
 
-def explain(action: str, error: BaseException) -> LogError:
-    """The log's error for anything that aiokafka raised while trying to do `action`."""
-    cause: BaseException | None = error
-    while cause is not None:  # aiokafka wraps some errors in a bare KafkaError.
-        if isinstance(cause, errors.ProducerFenced | errors.InvalidProducerEpoch):
-            return FencedError(f"cannot {action}: another writer has taken over")
-        if kind := _ACLS.get(type(cause)):
-            names = cause.args[0] if cause.args else ""
-            named = ", ".join(sorted(names)) if isinstance(names, set) else names
-            return BrokenLogError(
-                f"cannot {action}: an ACL is missing for the {kind} {named}".rstrip()
-                + "; docs/kafka.md lists the ACLs that are needed"
-            )
-        if advice := _LASTING.get(type(cause)):
-            return BrokenLogError(f"cannot {action}: {advice}")
-        error, cause = cause, cause.__cause__
-    if isinstance(error, TimeoutError):
-        return LogError(f"cannot {action}: {SILENCE}")
-    if isinstance(error, asyncio.IncompleteReadError | asyncio.CancelledError):
-        return LogError(f"cannot {action}: the connection to Kafka was lost")
-    return LogError(f"cannot {action}: {str(error) or type(error).__name__}")
+def refusal(code: int, action: str, subject: str) -> LogError:
+    """The error for a code that asking again will not change. `subject` is what it is about."""
+    error = errors.for_code(code)
+    if code in _FENCED:
+        return FencedError(f"cannot {action}: another writer has taken over")
+    if kind := _ACLS.get(error):
+        return BrokenLogError(
+            f"cannot {action}: an ACL is missing for the {kind.format(subject)}; "
+            "docs/kafka.md lists the ACLs that are needed"
+        )
+    if advice := _LASTING.get(error):
+        return BrokenLogError(f"cannot {action}: {advice}")
+    return LogError(f"cannot {action}: {_answer(code, subject)}")
 
 
 def check(code: int, action: str, topic: str) -> None:
-    """Raise the error that a reply's code for `topic` stands for, if any."""
+    """Raise the error for a reply about `topic`, to a request that is always safe to repeat."""
     if code == errors.TopicAuthorizationFailedError.errno:
-        raise explain(action, errors.TopicAuthorizationFailedError(topic))
+        raise refusal(code, action, topic)
     if code:
-        raise PassingError(f"Kafka answers {errors.for_code(code).message} ({code}) for {topic}")
+        raise PassingError(_answer(code, topic))
+
+
+def check_strictly(code: int, action: str, subject: str) -> None:
+    """Raise the error for a reply, which passes only if its code is known to."""
+    if code in PASSING:
+        raise PassingError(_answer(code, subject))
+    if code:
+        raise refusal(code, action, subject)
+
+
+def _answer(code: int, subject: str) -> str:
+    return f"Kafka answers {errors.for_code(code).message} ({code}) for {subject}"
 
 
 async def persist(

@@ -8,7 +8,7 @@ from typing import Any, Self
 from aiokafka.protocol.admin import DeleteRecordsRequest
 
 from adasprt.daemon.clock import Clock
-from adasprt.daemon.log.kafka import failures, topics
+from adasprt.daemon.log.kafka import failures, safety, topics
 from adasprt.daemon.log.kafka.cluster import EARLIEST, LATEST, Cluster
 from adasprt.daemon.log.kafka.membership import KafkaMembership
 from adasprt.daemon.log.kafka.reader import KafkaReader
@@ -17,6 +17,7 @@ from adasprt.daemon.log.port import (
     UNPARTITIONED,
     BrokenLogError,
     Log,
+    LogError,
     Membership,
     Reader,
     Topic,
@@ -37,15 +38,18 @@ class KafkaLog(Log):
 
     def __init__(self, cluster: Cluster, partitions: int, read_only: bool) -> None:
         self.partitions, self.clock = partitions, cluster.clock
+        self.identity = {topic.value: id for topic, id in cluster.ids.items()}
+        self.accepted_topics = cluster.settings.kafka_accept_topics
         self._cluster = cluster
         self._read_only = read_only
         self._appender = Appender(cluster)
         self._held: set[Writer | Membership] = set()
+        self._closing = False
 
     @classmethod
     async def open(cls, settings: Settings, clock: Clock, *, read_only: bool) -> Self:
         """Connect, and unless `read_only` create the topics that are missing."""
-        # aiokafka logs each harmless retry as an error, and at its debug level, passwords.
+        # aiokafka logs each lost connection as an error, and at its debug level, passwords.
         level = logging.WARNING if settings.log_level == "debug" else logging.CRITICAL
         logging.getLogger("aiokafka").setLevel(level)
         cluster = Cluster(settings, clock)
@@ -53,10 +57,25 @@ class KafkaLog(Log):
             servers = ",".join(settings.kafka_bootstrap_servers)
             await failures.persist(f"use Kafka at {servers}", cluster.greet, _START_SECONDS)
             prepare = topics.find_topics if read_only else topics.ensure_topics
-            return cls(cluster, await prepare(cluster), read_only)
+            partitions = await prepare(cluster)
+            cluster.watch()
+            log = cls(cluster, partitions, read_only)
+            if not read_only:
+                log.risks = await safety.review(cluster)
+            return log
         except BaseException:
-            cluster.close()
+            await cluster.close()
             raise
+
+    @property
+    def clock_skew(self) -> float:
+        return self._cluster.clock.skew
+
+    def settled_time(self) -> float | None:
+        """A leader may have been deposed since the last survey, and then hides newer records."""
+        clock = self._cluster.clock
+        age = clock.monotonic() - self._cluster.surveyed_at
+        return clock.time() - age if clock.checked else None
 
     async def append(self, writes: Sequence[Write]) -> None:
         self._require_writable()
@@ -103,7 +122,8 @@ class KafkaLog(Log):
     async def ends(self, topic: Topic, *, committed: bool = False) -> list[int]:
         partitions = self._partitions_of(topic)
         ends = await self._cluster.offsets(topic, partitions, LATEST, committed=committed)
-        if (now := len(self._cluster.leaders.get(topic, ()))) > len(partitions):
+        view = self._cluster.topics.get(topic)
+        if view and (now := len(view.leaders)) > len(partitions):
             raise BrokenLogError(
                 f"{self._cluster.names[topic]} has grown from {len(partitions)} partitions to "
                 f"{now}, and a job's partitions cannot change"
@@ -119,7 +139,7 @@ class KafkaLog(Log):
 
     async def trim(self, topic: Topic, partition: int, before: int) -> None:
         self._require_writable()
-        if topic not in topics.KEPT_UNTIL_TRIMMED or before <= 0:
+        if topic not in safety.KEPT_UNTIL_TRIMMED or before <= 0:
             return
         (end,) = await self._cluster.offsets(topic, [partition], LATEST)
         name = self._cluster.names[topic]
@@ -140,13 +160,18 @@ class KafkaLog(Log):
         return membership
 
     async def close(self) -> None:
-        self._cluster.close()
-        await asyncio.gather(self._appender.close(), *(held.close() for held in self._held))
+        self._closing = True
+        try:
+            await asyncio.gather(*(held.close() for held in self._held))
+        finally:
+            await self._cluster.close()
+        await self._appender.close()
 
     def _partitions_of(self, topic: Topic) -> range:
         return range(1 if topic in UNPARTITIONED else self.partitions)
 
     def _require_writable(self) -> None:
-        self._cluster.require_open()
+        if self._closing:
+            raise LogError("the log has been closed")
         if self._read_only:
             raise BrokenLogError(f"job {self._cluster.settings.job!r} is not open for writing")

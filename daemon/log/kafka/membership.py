@@ -4,20 +4,32 @@ The group only says who should work on a partition. Safety comes from fencing it
 """
 
 import asyncio
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, Self
+from typing import Any
 
 import msgspec
-from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
+from aiokafka import errors
 from aiokafka.coordinator.protocol import (
     ConsumerProtocolMemberAssignment,
     ConsumerProtocolMemberMetadata,
 )
+from aiokafka.protocol.commit import OffsetCommitRequest
+from aiokafka.protocol.group import (
+    HeartbeatRequest,
+    JoinGroupRequest,
+    LeaveGroupRequest,
+    SyncGroupRequest,
+)
 
-from adasprt.daemon.log.kafka import failures, patches
-from adasprt.daemon.log.kafka.cluster import Cluster
+from adasprt.daemon.log.kafka import failures
+from adasprt.daemon.log.kafka.cluster import Cluster, Role
+from adasprt.daemon.log.kafka.connections import REQUEST_SECONDS
 from adasprt.daemon.log.port import BrokenLogError, LogError, Membership, Topic
+
+#: The members of a group must agree on this name, also across versions.
+_ASSIGNOR = "adasprt-sticky-1"
+_REJOIN = (errors.RebalanceInProgressError.errno, errors.IllegalGenerationError.errno)
 
 
 def share(partitions: int, held: Mapping[str, Collection[int]]) -> dict[str, list[int]]:
@@ -36,45 +48,24 @@ def share(partitions: int, held: Mapping[str, Collection[int]]) -> dict[str, lis
     return shares
 
 
-class _Assignor:
-    """Has aiokafka use `share`. Its own sticky assignor keeps one memory for the whole process."""
-
-    name = "adasprt-sticky-1"
-
-    def __init__(self, topic: str, partitions: int, held: Callable[[], Collection[int]]) -> None:
-        self._topic = topic
-        self._partitions = partitions
-        self._held = held
-
-    def metadata(self, topics: Collection[str]) -> Any:
-        held = msgspec.json.encode(sorted(self._held()))
-        return ConsumerProtocolMemberMetadata(0, list(topics), held)
-
-    def assign(self, cluster: object, members: Mapping[str, Any]) -> dict[str, Any]:
-        held = {member: msgspec.json.decode(said.user_data) for member, said in members.items()}
-        return {
-            member: ConsumerProtocolMemberAssignment(0, [(self._topic, partitions)], b"")
-            for member, partitions in share(self._partitions, held).items()
-        }
-
-    def on_assignment(self, assignment: object) -> None:
-        """The listener hears of it."""
-
-
-class KafkaMembership(Membership, ConsumerRebalanceListener):  # type: ignore[misc]
+class KafkaMembership(Membership):
     """Stays in the group until closed, and joins it again after any passing failure."""
 
-    def __init__(self, cluster: Cluster, partitions: int, on_close: Callable[[Self], None]) -> None:
-        self._cluster = cluster
-        self._topic = cluster.names[Topic.EVENTS]
-        self._assignor = _Assignor(self._topic, partitions, lambda: self._owned or ())
-        self._on_close = on_close
-        self._consumer: Any = None
+    def __init__(
+        self, cluster: Cluster, partitions: int, on_close: Callable[[Membership], None]
+    ) -> None:
+        self._cluster, self._partitions, self._on_close = cluster, partitions, on_close
+        self._group, self._topic = cluster.settings.job, cluster.names[Topic.EVENTS]
+        self._action = f"join the group {self._group}"
+        self._session = cluster.settings.kafka_session_timeout
+        self._member, self._generation = "", -1
+        #: Whether this member has its share of the current generation.
         self._settled = False
         self._owned: frozenset[int] | None = None
         self._told: frozenset[int] | None = None
         self._expelled = False
         self._failure: LogError | None = None
+        self._trouble = failures.SILENCE
         self._news = asyncio.Event()
         self._task = asyncio.create_task(self._stay())
 
@@ -93,102 +84,103 @@ class KafkaMembership(Membership, ConsumerRebalanceListener):  # type: ignore[mi
 
     async def _wait_for_news(self) -> None:
         """A daemon with no work has no other way to learn that it cannot get into the group."""
-        settings = self._cluster.settings
         outside = not self._settled and not self._owned
         try:
-            patience = failures.DEADLINE + settings.kafka_session_timeout
-            async with asyncio.timeout(patience if outside else None):
+            async with asyncio.timeout(failures.DEADLINE + self._session if outside else None):
                 await self._news.wait()
         except TimeoutError:
             self._owned = self._told = None  # The next assignment is news, whatever it is.
-            raise LogError(
-                f"cannot join the group {settings.job}: Kafka is down, or has fewer brokers than "
-                "its offsets.topic.replication.factor"
-            ) from None
+            raise LogError(f"cannot {self._action}: {self._trouble}") from None
 
     async def report(self, positions: Mapping[int, int]) -> None:
-        # A commit that lands in a rebalance would make aiokafka forget its member id.
-        if self._settled and self._owned:
-            owned = self._owned.intersection(positions)
-            offsets = {TopicPartition(self._topic, p): positions[p] for p in owned}
-            with suppress(Exception):
-                async with asyncio.timeout(failures.FAREWELL):
-                    await patches.commit_once(self._consumer, offsets)
+        if self._settled and self._owned and (owned := self._owned.intersection(positions)):
+            offsets = [(self._topic, [(p, positions[p], "") for p in owned])]
+            await self._mention(
+                OffsetCommitRequest(self._group, self._generation, self._member, -1, offsets)
+            )
 
     async def close(self) -> None:
-        if self._failure is None:
-            self._fail(LogError("this daemon has left its group"))
-            self._task.cancel()
+        self._fail(LogError("this daemon has left its group"))
+        self._task.cancel()
         await asyncio.wait([self._task])
+        member, self._member, self._settled = self._member, "", False
+        if member:
+            await self._mention(LeaveGroupRequest(self._group, member))
         self._on_close(self)
-
-    def on_partitions_revoked(self, revoked: object) -> None:
-        """Every rebalance revokes everything. What really moves shows in the next assignment."""
-        self._settled = False
-        self._news.set()
-        if patches.was_expelled(self._consumer):
-            self._lose_all()
-
-    def on_partitions_assigned(self, assigned: Collection[Any]) -> None:
-        self._consumer.pause(*assigned)
-        self._owned = frozenset(partition.partition for partition in assigned)
-        self._settled = True
-        self._news.set()
-
-    def _lose_all(self) -> None:
-        self._settled = False
-        if self._owned:
-            self._owned = frozenset()
-            self._expelled = True
-            self._news.set()
 
     def _fail(self, failure: LogError) -> None:
         self._failure = self._failure or failure
         self._news.set()
 
     async def _stay(self) -> None:
-        while self._failure is None:
+        while True:
             try:
-                self._cluster.doubt()
-                await self._cluster.refresh()
-                await self._attend()
-            except failures.PassingError:
-                pass
-            except LogError as error:
+                if self._settled:
+                    await self._beat()
+                else:
+                    await self._join()
+            except BrokenLogError as error:
                 self._fail(error)
-            except Exception as error:
-                failure = failures.explain(f"join the group {self._cluster.settings.job}", error)
-                if isinstance(failure, BrokenLogError):
-                    self._fail(failure)
-            self._lose_all()
-            await asyncio.sleep(0 if self._failure else 5 * failures.PAUSE)
+                return
+            except LogError as error:
+                self._trouble = str(error).removeprefix(f"cannot {self._action}: ")
+                await asyncio.sleep(2 * failures.PAUSE)
 
-    async def _attend(self) -> None:
-        """Be a member until something fails, or until cancelled."""
-        session_ms = round(self._cluster.settings.kafka_session_timeout * 1000)
-        scope = patches.Scope()
-        consumer = self._consumer = AIOKafkaConsumer(
-            **self._cluster.client_options,
-            group_id=self._cluster.settings.job,
-            partition_assignment_strategy=[self._assignor],
-            enable_auto_commit=False,
-            session_timeout_ms=session_ms,
-            rebalance_timeout_ms=session_ms,
-            heartbeat_interval_ms=min(1000, session_ms // 4),
-            request_timeout_ms=session_ms + 5000,  # A join waits out the whole rebalance.
-            max_poll_interval_ms=2**31 - 1,
+    async def _beat(self) -> None:
+        reply = await self._ask(HeartbeatRequest(self._group, self._generation, self._member))
+        if self._is_accepted(reply):
+            await asyncio.sleep(min(1, self._session / 4))
+
+    async def _join(self) -> None:
+        """Go through a rebalance. What this member holds stays with it meanwhile."""
+        held = msgspec.json.encode(sorted(self._owned or ()))
+        offer = [(_ASSIGNOR, ConsumerProtocolMemberMetadata(0, [self._topic], held).encode())]
+        session_ms, patience = round(self._session * 1000), self._session + REQUEST_SECONDS
+        request = JoinGroupRequest(
+            self._group, session_ms, session_ms, self._member, None, "consumer", offer
         )
-        try:
-            with scope.tracking():
-                await consumer.start()
-                consumer.subscribe([self._topic], listener=self)
-                while True:
-                    await consumer.getmany(timeout_ms=1000)  # All is paused: this raises errors.
-        finally:
-            self._settled = False
-            try:
-                with suppress(Exception):
-                    async with asyncio.timeout(failures.FAREWELL):
-                        await consumer.stop()
-            finally:
-                await scope.end(consumer)
+        joined = await self._ask(request, patience)
+        if joined.error_code == errors.MemberIdRequired.errno:
+            self._member = joined.member_id
+        elif self._is_accepted(joined):
+            self._member, self._generation = joined.member_id, joined.generation_id
+            shares = self._assign(joined.members) if joined.leader_id == self._member else []
+            request = SyncGroupRequest(self._group, self._generation, self._member, None, shares)
+            if self._is_accepted(synced := await self._ask(request, patience)):
+                assignment = ConsumerProtocolMemberAssignment.decode(synced.member_assignment)
+                self._owned = frozenset(p for _, owned in assignment.assignment for p in owned)
+                self._settled = True
+                self._news.set()
+
+    def _assign(self, members: Sequence[Any]) -> list[tuple[str, bytes]]:
+        held = {
+            member: msgspec.json.decode(ConsumerProtocolMemberMetadata.decode(said).user_data)
+            for member, *_, said in members
+        }
+        return [
+            (member, ConsumerProtocolMemberAssignment(0, [(self._topic, owned)], b"").encode())
+            for member, owned in share(self._partitions, held).items()
+        ]
+
+    def _is_accepted(self, reply: Any) -> bool:
+        """False if the reply says to join again."""
+        if reply.error_code == errors.UnknownMemberIdError.errno:
+            self._member = ""
+            if self._owned:
+                self._owned, self._expelled = frozenset(), True
+        elif reply.error_code not in _REJOIN:
+            self._cluster.check_coordinator(reply.error_code, self._action, Role.GROUP, self._group)
+            return True
+        self._settled = False
+        self._news.set()
+        return False
+
+    async def _ask(self, request: Any, seconds: float = REQUEST_SECONDS) -> Any:
+        coordinator = await self._cluster.coordinator(Role.GROUP, self._group, self._action)
+        return await self._cluster.ask(coordinator, request, seconds)
+
+    async def _mention(self, request: Any) -> None:
+        """Send what need not arrive."""
+        with suppress(LogError, TimeoutError):
+            async with asyncio.timeout(failures.FAREWELL):
+                await self._ask(request)

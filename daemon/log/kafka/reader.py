@@ -15,7 +15,7 @@ from adasprt.daemon.log.kafka import failures
 from adasprt.daemon.log.kafka.access import Address
 from adasprt.daemon.log.kafka.batches import committed_records
 from adasprt.daemon.log.kafka.cluster import EARLIEST, LATEST, Cluster
-from adasprt.daemon.log.port import BrokenLogError, LogError, Reader, Record, Topic
+from adasprt.daemon.log.port import DEPOSED_WITHIN, BrokenLogError, LogError, Reader, Record, Topic
 
 _READ_COMMITTED = 1
 #: The longest that one fetch waits at the broker.
@@ -32,7 +32,9 @@ class KafkaReader(Reader):
         self._topic = topic
         self._name = cluster.names[topic]
         self._buffer = Buffer(positions)
-        self._fetches: dict[asyncio.Task[None], list[int]] = {}
+        self._fetches: dict[asyncio.Task[Any], dict[int, int]] = {}
+        #: Since when each partition has seemed to end before its position.
+        self._past_the_end: dict[int, float] = {}
 
     @property
     def positions(self) -> Mapping[int, int]:
@@ -54,41 +56,45 @@ class KafkaReader(Reader):
     async def _fetch_round(self, limit: int, seconds: float) -> None:
         """Ask each leader that is not being asked. Wait for one reply, or out of time, for all."""
         wait = min(max(seconds, 0), _WAIT_SECONDS)
-        self._collect()
+        await self._collect()
         drained = self._buffer.drained()
         idle = [p for p in drained if not any(p in led for led in self._fetches.values())]
         for leader, led in (await self._cluster.by_leader(self._topic, idle)).items():
-            fetch = self._fetch(leader, {p: drained[p] for p in led}, limit, wait)
-            self._fetches[asyncio.create_task(fetch)] = led
+            offsets = {p: drained[p] for p in led}
+            self._fetches[self._fetch(leader, offsets, limit, wait)] = offsets
         if not self._fetches and not self._buffer:
             await self._cluster.clock.sleep(wait)  # A reader of no partitions.
         while self._fetches and not self._buffer:
             await asyncio.wait(self._fetches, return_when=asyncio.FIRST_COMPLETED)
-            self._collect()
+            await self._collect()
             if wait:
                 break
 
-    def _collect(self) -> None:
-        """Forget the fetches that have ended, and raise what one of them raised."""
-        for task in [task for task in self._fetches if task.done()]:
-            del self._fetches[task]
-            task.result()
-
-    async def _fetch(
+    def _fetch(
         self, leader: Address, offsets: dict[int, int], limit: int, wait: float
-    ) -> None:
+    ) -> asyncio.Task[Any]:
+        """Start a fetch, or join one that waits for the same: the last long poll's, say."""
         size = min(max(limit * _RECORD_BYTES, _LEAST_BYTES), _MOST_BYTES)
+        wait_ms = round(wait * 1000 + 0.499)
         wanted = [(self._name, [(p, offset, size) for p, offset in offsets.items()])]
-        request = FetchRequest(round(wait * 1000 + 0.499), 1, size, _READ_COMMITTED, wanted)
-        reply = await self._cluster.ask(leader, request)
-        self._cluster.check(getattr(reply, "error_code", 0), f"read {self._name}", self._topic)
-        for _, rows in reply.topics:
-            for partition, code, _, _, _, aborted, *_, data in rows:
-                if code == errors.OffsetOutOfRangeError.errno:
-                    await self._skip_deleted(partition, offsets[partition])
-                else:
-                    self._cluster.check(code, f"read {self._name}", self._topic)
-                    self._keep(partition, offsets[partition], data, aborted)
+        request = FetchRequest(wait_ms, 1, size, _READ_COMMITTED, wanted)
+        key = (leader, self._topic, frozenset(offsets.items()), size, wait_ms) if wait else object()
+        return self._cluster.shared(key, lambda: self._cluster.ask(leader, request))
+
+    async def _collect(self) -> None:
+        """Take in the fetches that have ended, and raise what one of them raised."""
+        self._cluster.require_open()
+        for task in [task for task in self._fetches if task.done()]:
+            offsets, reply = self._fetches.pop(task), task.result()
+            self._cluster.check(reply.error_code, f"read {self._name}", self._topic)
+            for _, rows in reply.topics:
+                for partition, code, _, _, _, aborted, *_, data in rows:
+                    if code == errors.OffsetOutOfRangeError.errno:
+                        await self._skip_deleted(partition, offsets[partition])
+                    else:
+                        self._cluster.check(code, f"read {self._name}", self._topic)
+                        self._past_the_end.pop(partition, None)
+                        self._keep(partition, offsets[partition], data, aborted)
 
     def _keep(self, partition: int, offset: int, data: bytes | None, aborted: Any) -> None:
         try:
@@ -103,16 +109,21 @@ class KafkaReader(Reader):
         (start,) = await self._cluster.offsets(self._topic, [partition], EARLIEST)
         if offset < start:
             self._buffer.put(partition, [], start)
+            self.skipped_to = {**self.skipped_to, partition: start}
             return
         (end,) = await self._cluster.offsets(self._topic, [partition], LATEST)
-        if offset > end:
-            raise LogError(
-                f"{self._name}, partition {partition}, ends before offset {offset}: "
-                "was the topic deleted and made again?"
-            )
+        if offset <= end:
+            return
+        cause = (
+            f"{self._name}, partition {partition}, ends before offset {offset}: "
+            "it has lost records, or was deleted and made again"
+        )
+        now = self._cluster.clock.monotonic()
+        if now - self._past_the_end.setdefault(partition, now) < DEPOSED_WITHIN:
+            self._cluster.doubt()
+            raise failures.PassingError(cause)
+        raise (LogError if self._topic is Topic.PEERS else BrokenLogError)(cause)
 
     async def close(self) -> None:
-        fetches, self._fetches = self._fetches, {}
-        for task in fetches:
-            task.cancel()
-        await asyncio.gather(*fetches, return_exceptions=True)
+        """Fetches under way finish by themselves, so that their connections can be used again."""
+        self._fetches = {}

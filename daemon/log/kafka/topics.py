@@ -1,28 +1,49 @@
-"""A job's topics: creating those that are missing, and refusing those that are unfit."""
+"""A job's topics: finding them, and creating those that are missing."""
 
 from collections.abc import Iterable
 
 from aiokafka import errors
-from aiokafka.protocol.admin import CreateTopicsRequest, DescribeConfigsRequest
+from aiokafka.protocol.admin import CreateTopicsRequest
 
+from adasprt.daemon.log.kafka import safety
 from adasprt.daemon.log.kafka.cluster import LATEST, Cluster
 from adasprt.daemon.log.kafka.failures import PassingError, check, persist
+from adasprt.daemon.log.kafka.safety import KEPT_UNTIL_TRIMMED, SAFE_IN_SYNC, SAFE_REPLICAS
 from adasprt.daemon.log.port import UNPARTITIONED, BrokenLogError, Topic
 from adasprt.schemas.errors import InputError
 
-KEPT_UNTIL_TRIMMED = frozenset({Topic.EVIDENCE, Topic.MODELS})
-
 _DEFAULT_PARTITIONS = 6
 _BROKER_DEFAULT = -1
-_TOPIC_RESOURCE = 2
 _WEEK = 7 * 24 * 3600
-_SMALL_SEGMENTS = {"segment.bytes": 32 * 1024 * 1024, "segment.ms": 3_600_000}
+_SMALL_SEGMENTS = {"segment.bytes": 64 * 1024 * 1024, "segment.ms": 3_600_000}
+#: The job works without these. If a cluster's policy refuses a topic, more are left out each time.
+_DISPENSABLE = (
+    (),
+    ("segment.",),
+    ("segment.", "min.insync.", "unclean."),
+    ("segment.", "min.insync.", "unclean.", "message.timestamp."),
+)
+_REFUSED_BY_POLICY = (errors.PolicyViolationError, errors.InvalidConfigurationError)
+#: What to do when a job that has worked lacks one of these. Any other is made again.
+_IRREPLACEABLE = {
+    Topic.STATE: (
+        "without it the job would request its labels again: delete its other topics too, or start "
+        "another job"
+    ),
+    Topic.EVENTS: (
+        "the events that were not handled went with it: create it again, and the next start says "
+        "how to go on"
+    ),
+}
 
 
-def topic_config(topic: Topic, retention: float) -> dict[str, str]:
+def topic_config(topic: Topic, retention: float, replicas: int) -> dict[str, str]:
     """The configuration that a topic is created with."""
     # The broker's clock, so that retention does not hang on the times that producers claim.
     config: dict[str, object] = {"message.timestamp.type": "LogAppendTime"}
+    config["unclean.leader.election.enable"] = "false"
+    if replicas >= SAFE_REPLICAS:
+        config["min.insync.replicas"] = SAFE_IN_SYNC
     if topic is Topic.STATE:
         config |= {"cleanup.policy": "compact", **_SMALL_SEGMENTS}
     else:
@@ -38,7 +59,7 @@ def topic_config(topic: Topic, retention: float) -> dict[str, str]:
 
 async def find_topics(cluster: Cluster) -> int:
     """The partition count of a job that must exist already."""
-    if missing := [name for topic, name in cluster.names.items() if topic not in cluster.leaders]:
+    if missing := [name for topic, name in cluster.names.items() if topic not in cluster.topics]:
         servers = ",".join(cluster.settings.kafka_bootstrap_servers)
         raise InputError(
             f"there is no job {cluster.settings.job!r} on {servers}: "
@@ -49,8 +70,8 @@ async def find_topics(cluster: Cluster) -> int:
 
 async def ensure_topics(cluster: Cluster) -> int:
     """Create what is missing, check the rest, and return the partition count."""
-    await _check_configs(cluster)
-    await _check_state_is_not_lost(cluster)
+    await safety.require_fit(cluster)
+    await _require_nothing_lost(cluster)
     # Of daemons that start together, the one that makes the input topic sets the count.
     await _create(cluster, [Topic.EVENTS], _partition_count(cluster))
     await _create(cluster, Topic, _partition_count(cluster))
@@ -60,7 +81,9 @@ async def ensure_topics(cluster: Cluster) -> int:
 def _partition_count(cluster: Cluster) -> int:
     """The count that the existing topics and the settings agree on."""
     wanted, names = cluster.settings.partitions, cluster.names
-    counts = {topic: len(cluster.leaders[topic]) for topic in Topic if topic in cluster.leaders}
+    counts = {
+        topic: len(cluster.topics[topic].leaders) for topic in Topic if topic in cluster.topics
+    }
     first = next((topic for topic in counts if topic not in UNPARTITIONED), None)
     for topic, count in counts.items():
         if topic in UNPARTITIONED and count != 1:
@@ -81,27 +104,38 @@ def _partition_count(cluster: Cluster) -> int:
 
 
 async def _create(cluster: Cluster, topics: Iterable[Topic], partitions: int) -> None:
+    settings, concessions = cluster.settings, 0
+
+    def plan(topic: Topic) -> tuple[object, ...]:
+        given = settings.kafka_replication_factor
+        replicas = given or min(SAFE_REPLICAS, len(cluster.view.brokers))
+        config = topic_config(topic, settings.retention, replicas).items()
+        return (
+            cluster.names[topic],
+            1 if topic in UNPARTITIONED else partitions,
+            replicas if given or concessions < 2 else _BROKER_DEFAULT,
+            [],
+            [entry for entry in config if not entry[0].startswith(_DISPENSABLE[concessions])],
+        )
+
     async def attempt() -> None:
+        nonlocal concessions
         await cluster.refresh()
-        missing: list[tuple[object, ...]] = [
-            (
-                cluster.names[topic],
-                1 if topic in UNPARTITIONED else partitions,
-                _BROKER_DEFAULT,
-                [],
-                list(topic_config(topic, cluster.settings.retention).items()),
-            )
-            for topic in topics
-            if topic not in cluster.leaders
-        ]
-        if not missing:
+        if not (missing := [plan(topic) for topic in topics if topic not in cluster.topics]):
             return
+        # With ZooKeeper, only the controller creates topics.
+        controller = cluster.view.controller or cluster.view.source
+        reply = await cluster.ask(controller, CreateTopicsRequest(missing, 5000, False))
         cluster.doubt()
-        reply = await cluster.ask(cluster.answering, CreateTopicsRequest(missing, 5000, False))
         for name, code, message in reply.topic_errors:
             error = errors.for_code(code)
             if error.retriable or error is errors.TopicAuthorizationFailedError:
                 check(code, f"create {name}", name)
+            if error in _REFUSED_BY_POLICY and concessions + 1 < len(_DISPENSABLE):
+                concessions += 1
+                raise PassingError(f"{name} is refused: {message or error.message}")
+            if error is errors.InvalidReplicationFactorError:
+                message = f"{message} See kafka_replication_factor."
             if error not in (errors.NoError, errors.TopicAlreadyExistsError):
                 raise BrokenLogError(f"cannot create {name}: {message or error.message}")
         raise PassingError(f"{missing[0][0]} has not appeared")
@@ -109,34 +143,12 @@ async def _create(cluster: Cluster, topics: Iterable[Topic], partitions: int) ->
     await persist("create the job's topics", attempt)
 
 
-async def _check_configs(cluster: Cluster) -> None:
-    """Refuse topics that would lose records."""
-    topics = {cluster.names[topic]: topic for topic in cluster.leaders}
-    keys = ["cleanup.policy", "retention.ms", "retention.bytes"]
-    request = DescribeConfigsRequest([(_TOPIC_RESOURCE, name, keys) for name in topics], False)
-
-    async def attempt() -> None:
-        await cluster.refresh()
-        for code, _, _, name, entries in (await cluster.ask(cluster.answering, request)).resources:
-            check(code, f"describe the configs of {name}", name)
-            config = {key: value for key, value, *_ in entries}
-            needed = {"cleanup.policy": "compact" if topics[name] is Topic.STATE else "delete"}
-            if topics[name] in KEPT_UNTIL_TRIMMED:
-                needed |= {"retention.ms": "-1", "retention.bytes": "-1"}
-            for key, value in needed.items():
-                if config.get(key, value) != value:
-                    raise InputError(f"{name} has {key}={config[key]}, and must have {key}={value}")
-
-    if topics:
-        await persist("describe the job's topics", attempt)
-
-
-async def _check_state_is_not_lost(cluster: Cluster) -> None:
-    """A job that has worked and has no state would read its input again, and buy it all again."""
-    if Topic.STATE in cluster.leaders or Topic.JOURNAL not in cluster.leaders:
+async def _require_nothing_lost(cluster: Cluster) -> None:
+    """Do not paper over a deletion. A takeover notices topics that others made again."""
+    journal = cluster.topics.get(Topic.JOURNAL)
+    if journal is None or _IRREPLACEABLE.keys() <= cluster.topics.keys():
         return
-    if any(await cluster.offsets(Topic.JOURNAL, cluster.leaders[Topic.JOURNAL], LATEST)):
-        raise InputError(
-            f"{cluster.names[Topic.STATE]} has been deleted, and without it the job would "
-            "request its labels again: delete its other topics too, or start another job"
-        )
+    if any(await cluster.offsets(Topic.JOURNAL, journal.leaders, LATEST)):
+        for topic, advice in _IRREPLACEABLE.items():
+            if topic not in cluster.topics:
+                raise InputError(f"{cluster.names[topic]} has been deleted, and {advice}")

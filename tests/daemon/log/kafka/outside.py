@@ -1,6 +1,8 @@
 """What other programs do to a job's topics, through librdkafka."""
 
-from confluent_kafka import Producer
+import json
+
+from confluent_kafka import Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic
 
 
@@ -21,6 +23,34 @@ def create_topic(broker, name, partitions, config=None):
     wait(client.create_topics([NewTopic(name, partitions, config=config or {})]))
     while name not in client.list_topics(timeout=30).topics:
         pass
+
+
+def delete_topic(broker, name):
+    client = admin(broker)
+    wait(client.delete_topics([name]))
+    while name in client.list_topics(timeout=30).topics:
+        pass
+
+
+def replace_topic(broker, name, partitions):
+    """Delete a topic and make it again, as a topic operator does."""
+    keys = ("cleanup.policy", "retention.ms")
+    config = {key: value for key, value in config_of(broker, name).items() if key in keys}
+    delete_topic(broker, name)
+    create_topic(broker, name, partitions, config)
+
+
+def delete_records(broker, name, partition, before):
+    """What retention does."""
+    client = admin(broker)
+    wait(client.delete_records([TopicPartition(name, partition, before)]))
+
+
+def send(broker, topic, events, partition=0):
+    sender = producer(broker)
+    for event in events:
+        sender.produce(topic, json.dumps(event), partition=partition)
+    assert sender.flush(30) == 0
 
 
 def config_of(broker, name):

@@ -1,11 +1,13 @@
 """Creating a job's topics, and refusing unfit ones."""
 
 import asyncio
+from types import SimpleNamespace
 
 import pytest
+from aiokafka.protocol.admin import CreateTopicsRequest
 from confluent_kafka.admin import NewPartitions
 
-from adasprt.daemon.log.kafka import cluster
+from adasprt.daemon.log.kafka import cluster, protocol
 from adasprt.daemon.log.port import BrokenLogError, Topic
 from adasprt.schemas.errors import InputError
 from tests.daemon.log.helpers import read_all, until, values, write
@@ -50,6 +52,12 @@ async def test_the_count_of_a_users_input_topic_is_adopted(opened, broker, job):
         ("events", 1, {"cleanup.policy": "compact"}, "events has cleanup.policy=compact"),
         ("state", 1, {}, "state has cleanup.policy=delete, and must have cleanup.policy=compact"),
         ("state", 1, {"cleanup.policy": "compact,delete"}, "must have cleanup.policy=compact"),
+        (
+            "state",
+            1,
+            {"cleanup.policy": "compact", "max.message.bytes": "100000"},
+            "at least 1000000",
+        ),
         ("models", 1, {}, "models has retention.ms=604800000"),
     ],
 )
@@ -69,22 +77,90 @@ async def test_the_brokers_refusal_to_create_a_topic_is_passed_on(opened, broker
         await opened()
 
 
-async def test_a_job_whose_state_was_deleted_does_not_start_over(opened, broker, job):
+@pytest.mark.parametrize("topic", ["state", "events"])
+async def test_a_job_that_has_lost_a_topic_does_not_start_over(opened, broker, job, topic):
     log = await opened(partitions=1)
     await log.append([write(Topic.JOURNAL, 0, b"step")])
-    client = outside.admin(broker)
-    outside.wait(client.delete_topics([f"{job}.state"]))
-
-    async def gone():
-        return f"{job}.state" not in client.list_topics(timeout=30).topics
-
-    await until(gone)
-    with pytest.raises(InputError, match="state has been deleted"):
+    outside.delete_topic(broker, f"{job}.{topic}")
+    with pytest.raises(InputError, match=f"{topic} has been deleted"):
         await opened()
+    assert f"{job}.{topic}" not in outside.admin(broker).list_topics(timeout=30).topics
 
 
-async def test_partitions_added_in_mid_run_are_noticed(opened, broker, job, monkeypatch):
-    monkeypatch.setattr(cluster, "_METADATA_SECONDS", 0)
+async def test_a_topic_that_is_replaced_in_mid_run_stops_everything(opened, broker, job):
+    log = await opened(partitions=1)
+    outside.replace_topic(broker, f"{job}.decisions", 1)
+
+    async def never():
+        return not await log.ends(Topic.EVENTS)
+
+    with pytest.raises(BrokenLogError, match="decisions has been deleted and made again"):
+        await until(never)
+    with pytest.raises(BrokenLogError, match="decisions has been deleted and made again"):
+        await log.append([write(Topic.EVENTS, 0, b"event")])
+
+
+async def test_unsafe_settings_are_each_named(opened, broker, job):
+    risky = {"retention.ms": "6000", "retention.bytes": "9999999"}
+    outside.create_topic(broker, f"{job}.events", 1, risky)
+    outside.create_topic(broker, f"{job}.journal", 1, {"unclean.leader.election.enable": "true"})
+    replicas, *others = (await opened()).risks
+    assert "other topics have only 1 replica" in replicas
+    assert [risk.partition(":")[0] for risk in others] == [
+        f"{job}.journal has unclean.leader.election.enable=true",
+        f"{job}.events has retention.ms=6000",
+        f"{job}.events has retention.bytes=9999999",
+    ]
+
+
+async def test_more_replicas_than_brokers_are_refused_by_name(opened):
+    with pytest.raises(BrokenLogError, match="See kafka_replication_factor"):
+        await opened(kafka_replication_factor=2)
+
+
+@pytest.mark.parametrize(
+    ("is_forbidden", "segments"),
+    [
+        (lambda key, value: key == "segment.bytes" and int(value) < 52_428_800, 64 * 2**20),
+        (lambda key, value: key == "segment.ms", 2**30),
+        (lambda key, value: key.startswith("unclean."), 2**30),
+        (lambda key, value: key == "cleanup.policy", None),
+    ],
+)
+async def test_a_hosted_clusters_policy_is_met_where_it_can_be(
+    opened, broker, job, monkeypatch, is_forbidden, segments
+):
+    """The policy is played here, as a real one is a Java class. The first is Confluent Cloud's."""
+    ask = cluster.Cluster.ask
+
+    async def under_policy(self, address, request, *others, **named):
+        if isinstance(request, CreateTopicsRequest):
+            for name, *_, config in request.prepare(
+                {request.API_KEY: (3, 3)}
+            ).create_topic_requests:
+                if any(is_forbidden(*entry) for entry in config):
+                    return SimpleNamespace(topic_errors=[(name, 44, "not on this plan")])
+        return await ask(self, address, request, *others, **named)
+
+    monkeypatch.setattr(cluster.Cluster, "ask", under_policy)
+    if segments is None:
+        with pytest.raises(BrokenLogError, match=r"cannot create .*: not on this plan"):
+            await opened(partitions=1)
+    else:
+        await opened(partitions=1)
+        config = outside.config_of(broker, f"{job}.state")
+        assert (config["cleanup.policy"], int(config["segment.bytes"])) == ("compact", segments)
+
+
+async def test_a_broker_without_topic_ids_is_served(opened, monkeypatch):
+    oldest = protocol.MetadataRequest._CLASSES[:1]
+    monkeypatch.setattr(protocol.MetadataRequest, "_CLASSES", oldest)
+    log = await opened(partitions=1)
+    await log.append([write(Topic.EVENTS, 0, b"event")])
+    assert (log.identity, values(await read_all(log))) == ({}, [b"event"])
+
+
+async def test_partitions_added_in_mid_run_are_noticed(opened, broker, job):
     log = await opened(partitions=1)
     client = outside.admin(broker)
     outside.wait(client.create_partitions([NewPartitions(f"{job}.events", 2)]))

@@ -6,7 +6,6 @@ import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.errors import KafkaError
 from aiokafka.producer.message_accumulator import BatchBuilder
-from aiokafka.producer.transaction_manager import TransactionManager
 from aiokafka.record.util import calc_crc32c
 
 from adasprt.daemon.log.port import BrokenLogError, FencedError, Topic, Write
@@ -125,7 +124,17 @@ async def test_a_header_name_that_is_not_utf8_stops_nothing(log, broker, job):
 
 
 async def test_sequence_numbers_wrap_to_zero(log):
-    manager = TransactionManager(None, 0)
-    manager.increment_sequence_number("partition", 2**31 - 1)
-    manager.increment_sequence_number("partition", 3)
-    assert manager.sequence_number("partition") == 2
+    await log.append([write(EVENTS, 1, b"starts the producer")])
+    log._appender._producer._sequences[EVENTS, 0] = 2**31 - 2
+    await log.append([write(EVENTS, 0, b"before")])
+    await log.append([write(EVENTS, 0, b"last", b"first")])
+    await log.append([write(EVENTS, 0, b"after")])
+    assert values(await read_all(log)) == [b"before", b"last", b"first", b"after"]
+
+
+async def test_catching_up_leaves_nothing_to_read(log):
+    writer = await log.writer("0")
+    await writer.commit([Write(STATE, 0, [(b"k", b"v")])])
+    await writer.catch_up(STATE, 0)
+    await writer.commit([Write(STATE, 0, [(b"later", b"v")])])
+    assert [record.key for record in await read_all(log, STATE)] == [b"k", b"later"]
