@@ -38,7 +38,7 @@ def _facts(status: Status) -> Iterator[tuple[str, str]]:
     yield (
         "rules",
         (
-            f"classes {' and '.join(status.classes)}, cost {status.cost:g}, "
+            f"classes {_classes(status.classes)}, cost {status.cost:g}, "
             f"max_labels {status.max_labels}, routing {status.routing}"
         ),
     )
@@ -102,3 +102,7 @@ def _model(status: Status) -> str:
         f"version {status.model}, fitted to {status.model_labels:,} labels "
         f"{status.model_age:,.0f} s ago; prior {prior}"
     )
+
+
+def _classes(names: tuple[str, ...]) -> str:
+    return " and ".join(names) if len(names) == 2 else f"({listed(names, _CLASSES_SHOWN)})"

@@ -14,12 +14,16 @@ from adasprt.offline.fit import fit
 from adasprt.offline.recommendation import measure, recommend, shown_cost
 from adasprt.offline.reports import backtest_charts as charts
 from adasprt.offline.reports.charts import as_svg, style
+from adasprt.offline.reports.confusion_chart import crowd_confusion
+from adasprt.offline.reports.rates import rate_columns
 from adasprt.offline.spending import Cheapest, amount
+from adasprt.policy.statistics.factory import statistics_for
+from adasprt.policy.statistics.kinds import price_kind
 from adasprt.policy.tables.frontier import frontier
 from adasprt.policy.tables.solver import Experiment, solve, two_coin
 from adasprt.schemas.labelset import LabelSet
 from adasprt.schemas.rules import Rules
-from adasprt.schemas.stored.model import WorkerRates
+from adasprt.schemas.stored.model import ManyClassModel, Model, WorkerRates
 from adasprt.schemas.text import printable
 
 #: The busiest workers are drawn and listed; more would only make the page heavy.
@@ -34,8 +38,8 @@ def render(
 ) -> str:
     """The page's text."""
     summary = labels.summary()
-    workers = sorted(fit(labels, found.rules).model.workers, key=lambda w: (-w.labels, w.worker))
-    workers = workers[:_WORKERS_DRAWN]
+    model = fit(labels, found.rules).model
+    workers = sorted(model.workers, key=lambda w: (-w.labels, w.worker))[:_WORKERS_DRAWN]
     rows = found.results if found.prices else _distinct(found.results)
     ours = [result for result in rows if result.policy.family == ADA_SPRT]
     featured = advice.ada_sprt if advice else (ours or rows)[0]
@@ -44,16 +48,26 @@ def render(
     unit = "spend" if found.prices else "labels"
     classes = [_quoted(name) for name in labels.classes]
     costs = dict.fromkeys(result.cost for result in found.results)
-    bounds = {shown_cost(cost): _boundaries(workers, found.rules, cost) for cost in costs}
+    chosen = shown_cost(featured.cost)
+    rate_headings, rates = rate_columns(model, classes)
     with style():
+        if isinstance(model, ManyClassModel):
+            bounds = {shown_cost(c): _leader_boundaries(model, found.rules, c) for c in costs}
+            stopping = charts.stopping_boundaries(bounds, chosen, "the leading class")
+            stopping.axes[0].set_ylim(bottom=0)
+            crowd = crowd_confusion(model, [printable(name) for name in labels.classes])
+        else:
+            bounds = {shown_cost(c): _boundaries(workers, found.rules, c) for c in costs}
+            stopping = charts.stopping_boundaries(bounds, chosen, classes[1])
+            crowd = charts.worker_map(workers, classes)
         figures = {
             name: charts.accuracy_against_spend(
                 rows, choice, unit, measure(found), narrow=name == "narrow"
             )
             for name in ("wide", "narrow")
         } | {
-            "boundaries": charts.stopping_boundaries(bounds, shown_cost(featured.cost), classes[1]),
-            "workers": charts.worker_map(workers, classes),
+            "boundaries": stopping,
+            "workers": crowd,
             "calibration": charts.calibration(featured, measure(found)),
         }
         drawn = {name: Markup(as_svg(figure)) for name, figure in figures.items()}
@@ -89,6 +103,9 @@ def render(
         ],
         workers=workers[:_WORKERS_LISTED],
         workers_drawn=len(workers),
+        classes=classes,
+        rate_headings=rate_headings,
+        rates=rates,
     )
 
 
@@ -108,6 +125,14 @@ def _same(result: Result, other: Result | None) -> bool:
 def _quoted(name: str) -> str:
     text = printable(name)
     return f"“{text[: _CLASS_CHARACTERS - 1]}…”" if len(text) > _CLASS_CHARACTERS else f"“{text}”"
+
+
+def _leader_boundaries(model: Model, rules: Rules, cost: float) -> list[tuple[float, float]]:
+    """`_boundaries` for more than two classes."""
+    statistics = statistics_for(rules.changed(cost=cost), model)
+    kinds = frozenset(quality + price_kind(1) for quality in statistics.qualities.values())
+    planner = statistics.for_anyone(1) if rules.routing == "open" else statistics.for_roster(kinds)
+    return planner.boundaries * (1 if rules.max_labels else _FLAT_LENGTH + 1)
 
 
 def _boundaries(

@@ -34,6 +34,9 @@ function frame(id, height, description, across, up) {
   return { chart, x, y };
 }
 
+/** With more than two classes, evidence is for the leading one, and only the upper boundary applies. */
+const manyClasses = () => job.classes.length > 2;
+
 /** The boundaries, and between them the path of an object if there is one. */
 function drawPath({ lower, upper }, object) {
   if (!lower.length) return show("path-chart", html("p", { class: "soft" }, "The boundaries are not known yet."));
@@ -41,14 +44,14 @@ function drawPath({ lower, upper }, object) {
   const path = object ? [object.prior_log_odds, ...steps.map((step) => step.log_odds)] : [];
   const last = Math.max(steps.length, Math.min(job.max_labels || 10, Math.max(20, 2 * steps.length)));
   const along = (edge) => Array.from({ length: last + 1 }, (_, n) => edge[Math.min(n, edge.length - 1)]);
-  const [lows, highs] = [along(lower), along(upper)];
+  const [lows, highs] = [along(manyClasses() ? [0] : lower), along(upper)];
   const [least, most] = [Math.min(...lows, ...path), Math.max(...highs, ...path)];
   const margin = Math.max(0.18 * (most - least), 1);
   const [low, high] = [least - margin, most + margin];
   const { chart, x, y } = frame(
     "path-chart",
     object ? 250 : 320,
-    `Before the first label, labeling stops at log-odds below ${signed(lows[0])} or above ${signed(highs[0])}.` +
+    `Before the first label, labeling stops at log-odds ${manyClasses() ? "" : `below ${signed(lows[0])} or `}above ${signed(highs[0])}.` +
       (object ? ` The object goes from ${signed(path[0])} to ${signed(path.at(-1))}.` : ""),
     { low: 0, high: last, least: 1, format: count, title: "labels so far" },
     { low, high, format: (value) => count(value, 1).replace("-", "−"), title: "evidence (log-odds)" },
@@ -60,16 +63,17 @@ function drawPath({ lower, upper }, object) {
       { class: style },
       svg("polygon", { class: "zone", points: `${points(edge)} ${x(last)},${y(limit)} ${x(0)},${y(limit)}` }),
       svg("polyline", { class: "edge", points: points(edge) }),
-      svg("text", { class: "caption", x: x(last) - 8, y: y(limit) + offset, "text-anchor": "end" }, `decide “${shorten(name, 22)}”`),
+      svg("text", { class: "caption", x: x(last) - 8, y: y(limit) + offset, "text-anchor": "end" }, name ? `decide “${shorten(name, 22)}”` : "decide the leading class"),
     );
-  chart.append(zone("first", lows, low, -8, job.classes[0]), zone("second", highs, high, 17, job.classes[1]));
+  if (manyClasses()) chart.append(zone("second", highs, high, 17, object?.leading));
+  else chart.append(zone("first", lows, low, -8, job.classes[0]), zone("second", highs, high, 17, job.classes[1]));
   if (object) {
     const dot = (n, style, words) =>
       svg("circle", { class: `step ${style}`, cx: x(n), cy: y(path[n]), r: last > 40 ? 3 : 5.5 }, svg("title", {}, words));
     chart.append(
       svg("polyline", { class: "path", points: points(path) }),
       dot(0, "", `prior: ${signed(path[0])}`),
-      ...steps.map((step, i) => dot(i + 1, classStyle(step.label), `${step.worker}: ${step.label} (${signed(step.weight)})`)),
+      ...steps.map((step, i) => dot(i + 1, classStyle(step.label, object.leading), `${step.worker}: ${step.label} (${signed(step.weight)})`)),
     );
   } else if (highs[0] - lows[0] > 0.1 * (high - low)) {
     chart.append(svg("text", { x: x(0) + 10, y: y((lows[0] + highs[0]) / 2) - 5 }, "ask another worker"));
@@ -77,7 +81,11 @@ function drawPath({ lower, upper }, object) {
   show("path-chart", chart);
 }
 
-const classStyle = (label) => (label === job.classes[0] ? "first" : "second");
+/** Among many classes, colour only says whether a label is for the `leading` one. */
+function classStyle(label, leading) {
+  if (!manyClasses()) return label === job.classes[0] ? "first" : "second";
+  return leading === undefined ? "" : label === leading ? "second" : "first";
+}
 
 function loadStyle(worker) {
   if (job.routing === "open") return "free";

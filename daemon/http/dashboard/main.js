@@ -19,6 +19,7 @@ function showJob() {
   board.classList.toggle("no-objects", !job.objects);
   board.classList.toggle("no-workers", !job.active_workers && !job.labels && !workerTotal);
   board.classList.toggle("open-routing", job.routing === "open");
+  board.classList.toggle("many", manyClasses());
   showFirstSteps();
   showPulse(paused ? "soft" : "good", paused ? "Paused" : "Live");
   showNotices();
@@ -30,7 +31,7 @@ function showJob() {
   deadLettersPanel.follow(job.dead_letters, 30);
   // Listing workers costs the daemon time in proportion to their number.
   const seconds = Math.min(4 + workerTotal / 1000, 60);
-  for (const panel of [workersPanel, mapPanel]) panel.follow(job.active_workers > 0, seconds);
+  for (const panel of [workersPanel, manyClasses() ? confusionPanel : mapPanel]) panel.follow(job.active_workers > 0, seconds);
 }
 
 function askForToken() {
@@ -78,7 +79,8 @@ document.addEventListener("visibilitychange", () => byId("sign-in").hidden && po
 window.addEventListener("resize", () => {
   if (!job) return;
   drawBoundaries();
-  drawMap(mapped);
+  if (manyClasses()) drawConfusion();
+  else drawMap(mapped);
 });
 
 token.load();

@@ -8,7 +8,7 @@ const wantedObject = () => new URLSearchParams(location.hash.slice(1)).get("obje
 
 const objectAddress = (id) => `#${new URLSearchParams({ object: id })}`;
 
-const className = (label) => named(label, `clip ${classStyle(label)}`);
+const className = (label, leading) => named(label, `clip ${classStyle(label, leading)}`);
 
 const drawBoundaries = () => drawPath((shownObject ?? job).boundaries, shownObject);
 
@@ -16,7 +16,7 @@ const drawBoundaries = () => drawPath((shownObject ?? job).boundaries, shownObje
 function overshoots({ labels, boundaries: { lower, upper } }) {
   const stage = (n) => Math.min(n, lower.length - 1);
   const steps = labels.filter((label) => label.log_odds !== null).slice(0, -1);
-  return steps.some(({ log_odds }, i) => log_odds < lower[stage(i + 1)] || log_odds > upper[stage(i + 1)]);
+  return steps.some(({ log_odds }, i) => (!manyClasses() && log_odds < lower[stage(i + 1)]) || log_odds > upper[stage(i + 1)]);
 }
 
 function describe(object) {
@@ -45,7 +45,7 @@ function showObject(object, ...words) {
   show("object", ...words);
   const labels = object?.labels ?? [];
   const chip = ({ worker, label, weight }) =>
-    html("li", {}, named(worker, "clip"), " ", className(label), ` ${weight === null ? "(late)" : signed(weight)}`);
+    html("li", {}, named(worker, "clip"), " ", className(label, object.leading), ` ${weight === null ? "(late)" : signed(weight)}`);
   const more = labels.length - LABELS_LISTED;
   show("object-labels", ...labels.slice(0, LABELS_LISTED).map(chip), more > 0 && html("li", {}, `and ${count(more)} more`));
   drawBoundaries();
@@ -54,7 +54,8 @@ function showObject(object, ...words) {
 const objectPanel = new Panel({
   load: () => (wantedObject() ? get("objects", { id: wantedObject() }) : null),
   draw(object) {
-    const hint = "Labels are bought while the evidence is between the lines. Choose an object to see its path.";
+    const where = manyClasses() ? "for the leading class is below the line" : "is between the lines";
+    const hint = `Labels are bought while the evidence ${where}. Choose an object to see its path.`;
     showObject(object, ...(object ? describe(object) : [html("p", { class: "soft" }, hint)]));
   },
   fail(error) {

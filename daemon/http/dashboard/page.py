@@ -8,7 +8,18 @@ from importlib.resources import files
 from aiohttp import web
 
 #: They run as one script, in this order, so each may use the names of those before it.
-_SCRIPTS = ("dom", "api", "charts", "notices", "totals", "object", "feeds", "workers", "main")
+_SCRIPTS = (
+    "dom",
+    "api",
+    "charts",
+    "notices",
+    "totals",
+    "object",
+    "feeds",
+    "workers",
+    "confusion",
+    "main",
+)
 
 
 def dashboard(status: int = 200) -> web.Response:

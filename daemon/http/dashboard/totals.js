@@ -112,7 +112,8 @@ function showTotals() {
   const cap = job.max_labels ? `at most ${counted(job.max_labels, "label")}` : "no label cap";
   const log = job.log === "kafka" ? "Kafka" : "embedded log";
   const [first, second] = job.classes.map((name) => named(name, "clip"));
-  show("setup", "classes ", first, " and ", second, ` · cost ${Number(job.cost.toPrecision(5))} · ${cap} · ${log}`);
+  const all = html("span", { title: job.classes.join(", ") }, `${job.classes.length} classes`);
+  show("setup", ...(manyClasses() ? [all] : ["classes ", first, " and ", second]), ` · cost ${Number(job.cost.toPrecision(5))} · ${cap} · ${log}`);
   showSpend();
   showProgress();
   showFigures();

@@ -12,13 +12,14 @@ function workerRow(worker) {
   const rate = (style, share) => cell(`number ${style}`, worker.measured ? percent(share) : "–");
   const assigned = job.routing === "assign";
   const state = !worker.announced ? "unannounced" : !worker.active ? "inactive" : worker.resting && "resting";
+  const chooser = html("button", { type: "button", class: "link", "data-confusion": worker.worker }, named(worker.worker));
   return html(
     "tr",
     {},
-    cell("name", named(worker.worker), assigned && state && html("span", { class: "tag" }, state)),
-    rate("", (worker.specificity + worker.sensitivity) / 2),
-    rate("roomy", worker.specificity),
-    rate("roomy", worker.sensitivity),
+    cell("name", manyClasses() ? chooser : named(worker.worker), assigned && state && html("span", { class: "tag" }, state)),
+    rate("", worker.accuracy ?? (worker.specificity + worker.sensitivity) / 2),
+    rate("roomy two-classes", worker.specificity),
+    rate("roomy two-classes", worker.sensitivity),
     cell("number", count(worker.labels)),
     cell("number assigned", `${count(worker.open_requests)} / ${count(worker.capacity)}`),
     cell("number roomy", String(Number(worker.price.toPrecision(6)))),
@@ -31,6 +32,7 @@ const workersPanel = new Panel({
     for (const header of sortHeaders) {
       header.ariaSort = header.dataset.sort === listing.sort ? `${listing.order}ending` : null;
     }
+    if (!listing.search) workerTotal = total;
     show("worker-rows", ...workers.map(workerRow));
     const end = listing.offset + workers.length;
     const none = listing.search ? "No worker's id contains that." : "No workers yet.";
