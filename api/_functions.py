@@ -1,5 +1,6 @@
 """The commands `plan`, `fit` and `backtest` as functions."""
 
+import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -15,11 +16,11 @@ from adasprt.offline import fit as fitting
 from adasprt.offline import plan as planning
 from adasprt.offline import study
 from adasprt.offline.backtest.prices import Prices
-from adasprt.offline.files.labels import read_labels
+from adasprt.offline.files.labels import known_as, read_labels
 from adasprt.offline.files.prices import read_prices
 from adasprt.offline.files.vocabulary import require_job_classes
 from adasprt.schemas.labelset import LabelSet
-from adasprt.schemas.text import naming
+from adasprt.schemas.text import Source, naming
 from adasprt.schemas.worker_row import WorkerRow
 
 _COSTS = ("error_weights", "error_costs")
@@ -100,10 +101,14 @@ def backtest(
 
 
 def _read(labels: Data, truth: Data | None, options: Mapping[str, object]) -> LabelSet:
-    source = as_source(labels, "labels", ("object", "worker", "label"))
+    several = isinstance(labels, list | tuple) and bool(labels)
+    if several and all(isinstance(one, str | os.PathLike) for one in labels):  # type: ignore[union-attr]
+        sources: list[Source] = list(labels)  # type: ignore[arg-type]
+    else:
+        sources = [as_source(labels, "labels", ("object", "worker", "label"))]
     true = None if truth is None else as_source(truth, "truth", ("object", "label"))
-    read = read_labels(source, true, read_options_from(options))
-    with naming(source):
+    read = read_labels(sources, true, read_options_from(options))
+    with naming(known_as(sources)):
         require_job_classes(read.class_counts())
     return read
 

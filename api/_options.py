@@ -9,7 +9,7 @@ import msgspec
 
 from adasprt.api._values import to_json
 from adasprt.offline.files.options import ReadOptions
-from adasprt.offline.files.tables.records import text_of
+from adasprt.offline.files.tables.values import text_of
 from adasprt.schemas.costs import parse_matrix
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.rules import Rules
@@ -17,7 +17,15 @@ from adasprt.schemas.rules import Rules
 T = TypeVar("T")
 
 READ_OPTIONS = tuple(field.name for field in fields(ReadOptions))
-_LISTS = ("classes", "drop_label", "rater_columns")
+_LISTS = (
+    "classes",
+    "drop_label",
+    "rater_columns",
+    "item_columns",
+    "option_columns",
+    "where",
+    "files",
+)
 
 
 def refuse_unknown(given: Mapping[str, object], known: Collection[str]) -> None:

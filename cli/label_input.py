@@ -4,12 +4,12 @@ import functools
 import inspect
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
 from adasprt.cli.output import note
-from adasprt.offline.files.labels import read_labels
+from adasprt.offline.files.labels import known_as, read_labels
 from adasprt.offline.files.options import ReadOptions
 from adasprt.offline.files.tally import by_cause
 from adasprt.offline.files.vocabulary import require_job_classes
@@ -26,16 +26,33 @@ def _option(metavar: str, text: str, kind: Any = str) -> object:
 
 
 _OPTIONS = {
-    "object_column": _option("NAME", "The column of objects, by name or number."),
-    "worker_column": _option("NAME", "The column of workers."),
-    "label_column": _option("NAME", "The column of labels, or the question's name."),
+    "object_column": _option(
+        "NAME", "The column of objects: its name, number or JSON path. A,B joins several."
+    ),
+    "worker_column": _option("NAME", "The column of workers, or @file or @folder."),
+    "label_column": _option(
+        "NAME", "The column of labels, or the question's name. With *, several in a row."
+    ),
     "truth_column": _option("NAME", "The column of true labels."),
     "strength_column": _option("NAME", "The column that says how sure the worker was."),
     "rater_columns": _option("A,B,...", "In a wide sheet, the column of each worker."),
+    "item_columns": _option("A,B,...", "The column of each object. Lists may hold a *."),
+    "rater_rows": Annotated[
+        bool | None,
+        typer.Option("--rater-rows", help="Each row is a worker's, and each column an object's."),
+    ],
+    "option_columns": _option("A,B,...", "The column of each option, which holds its ticks."),
+    "where": _option("COLUMN=VALUE", "Read only these rows. Can be repeated.", list[str]),
+    "repeats": _option(
+        "first|last", "Which of a worker's labels on one object counts.", Literal["first", "last"]
+    ),
+    "files": _option(
+        "PATTERN", "The files to read in a folder or zip. Can be repeated.", list[str]
+    ),
     "map_label": _option("VALUE=CLASS", "Read a value as another. Can be repeated.", list[str]),
     "drop_label": _option("VALUE", "Leave out a value. Can be repeated.", list[str]),
     "encoding": _option("NAME", "The file's encoding if it is not Unicode, such as cp1252."),
-    "sheet": _option("NAME", "The sheet of a workbook."),
+    "sheet": _option("NAME", "The sheet of a workbook, or * for all."),
     "workflow": _option("ID", "The workflow of a Zooniverse export."),
 }
 _CLASSES = Annotated[
@@ -43,10 +60,11 @@ _CLASSES = Annotated[
     typer.Option(metavar="A,B,...", help="The class names, in order.  [default: from the file]"),
 ]
 _LABELS = Annotated[
-    Path | None,
+    list[Path] | None,
     typer.Argument(
         metavar="LABELS",
-        help="A label file: CSV, TSV, JSON, JSON Lines or xlsx, or - for standard input.",
+        help="Label files (CSV, TSV, JSON, JSON Lines or xlsx), a folder or a zip of them, "
+        "or - for standard input.",
         show_default=False,
     ),
 ]
@@ -86,21 +104,21 @@ def with_read_options(command: _Command) -> _Command:
 def _with_labels(command: _Command, default: object, *, for_a_job: bool) -> _Command:
     own = inspect.signature(command).parameters
 
-    def run(labels: Path | None, truth: Path | None, **arguments: Any) -> None:
+    def run(labels: list[Path] | None, truth: Path | None, **arguments: Any) -> None:
         given = [name for name in _OPTIONS if arguments[name]] + (["truth"] if truth else [])
         options = _take_options(arguments, has_classes="classes" in own)
-        if labels is None and given:
+        if not labels and given:
             raise InputError(f"--{given[0].replace('_', '-')} needs a label file")
-        found = None if labels is None else read_labels(labels, truth, options)
+        found = read_labels(labels, truth, options) if labels else None
         if labels and found and for_a_job:
-            _admit(labels, found)
+            _admit(known_as(labels), found)
         command(labels=found, **arguments)
 
     first = [_parameter("labels", _LABELS, default), _parameter("truth", _TRUTH)]
     return _with_parameters(run, command, first, "labels")
 
 
-def _admit(path: Path, found: LabelSet) -> None:
+def _admit(path: str, found: LabelSet) -> None:
     for text in found.notes:
         note(text)
     if found.skipped:
@@ -111,11 +129,12 @@ def _admit(path: Path, found: LabelSet) -> None:
 
 def _take_options(arguments: dict[str, Any], *, has_classes: bool) -> ReadOptions:
     values = {name: arguments.pop(name) for name in _OPTIONS}
-    raters = values["rater_columns"]
+    lists = ("rater_columns", "item_columns", "option_columns")
+    values |= {name: _split(values[name]) if values[name] else () for name in lists}
+    values |= {name: tuple(values[name] or ()) for name in ("drop_label", "where", "files")}
     values |= {
-        "rater_columns": _split(raters) if raters else (),
         "map_label": _mapping(values["map_label"] or ()),
-        "drop_label": tuple(values["drop_label"] or ()),
+        "rater_rows": bool(values["rater_rows"]),
     }
     return ReadOptions(**values, classes=_take_classes(arguments, keep=has_classes))
 

@@ -184,10 +184,17 @@ def _refuse_misspelled_variables() -> None:
                 raise InputError(f"{variable} is no setting; did you mean ADASPRT_{close.upper()}?")
 
 
+#: Spaces that come with text copied from a page. In strings and comments they are left alone.
+_ODD_SPACE = re.compile(
+    r'''(#.*|"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:\\.|[^"\\\n])*"?|'[^'\n]*'?)'''
+    r"|[\xa0\u2000-\u200b\u202f\u3000]"
+)
+
+
 def _read_config(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
-        table = tomllib.loads(text)
+        table = tomllib.loads(_ODD_SPACE.sub(lambda found: found[1] or " ", text))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     values = {name.strip().lower().replace("-", "_"): value for name, value in table.items()}

@@ -8,6 +8,7 @@ from adasprt.offline.backtest import policies as names
 from adasprt.offline.backtest.advice import Advice, advise
 from adasprt.offline.backtest.prices import NO_PRICES, Prices
 from adasprt.offline.backtest.run import Backtest, backtest, largest_overlap
+from adasprt.offline.backtest.support import lack
 from adasprt.offline.recommendation import Recommendation, recommend, settings_to_run
 from adasprt.offline.spending import Cheapest, cheapest
 from adasprt.offline.tasks import Runner, in_turn
@@ -39,9 +40,13 @@ class Study:
     #: Without prices, how to buy the fewest labels; with them, how to lose the least money.
     advice: Advice | None
     cheapest: Cheapest | None = None
+    #: Why there is no advice of either kind, where the labels cannot support any.
+    withheld: str = ""
 
     def recommendation(self) -> Recommendation | None:
-        """Either advice in words."""
+        """Either advice in words, or why there is none."""
+        if self.withheld:
+            return Recommendation("No advice from these labels.", [self.withheld], None)
         if self.cheapest:
             return self.cheapest.recommendation()
         return self.advice and recommend(self.found, self.advice)
@@ -60,6 +65,7 @@ class Study:
             "results": [result.summary() for result in found.results],
             "checked": found.checked,
             "trusted_price": found.prices.trusted,
+            "no_advice": self.withheld or None,
             "recommendation": self.cheapest.document()
             if self.cheapest
             else advice
@@ -132,6 +138,8 @@ def study(
         prices=prices,
         runner=runner,
     )
+    if withheld := lack(labels, found.scored, trusted=prices.trusted is not None):
+        return Study(summary, found, None, withheld=withheld)
     if prices:
         return Study(summary, found, None, cheapest(found))
     return Study(summary, found, advise(found, summary["labels"]))

@@ -8,9 +8,10 @@ import typer
 
 from adasprt.cli.flags import with_settings
 from adasprt.cli.label_input import with_label_file
+from adasprt.cli.label_summary import show_labels
 from adasprt.cli.output import JsonFlag, note, print_json, results
 from adasprt.cli.pool import on_all_cores
-from adasprt.cli.saving import check_targets, replacing
+from adasprt.cli.saving import Inputs, check_targets, replacing
 from adasprt.cli.tables import figures_table
 from adasprt.daemon.settings import Settings
 from adasprt.offline.backtest import policies
@@ -73,6 +74,8 @@ def command(
     if report:
         inputs = ("labels", "truth", "config", "prices")
         _check_target(report, [context.params[name] for name in inputs])
+    if not as_json:
+        show_labels(labels)
     done = study(
         labels,
         settings.rules_for(labels.classes),
@@ -95,11 +98,11 @@ def command(
         from adasprt.offline.reports.backtest_page import render
 
         with replacing(report) as stream:
-            stream.write(render(labels, done.found, done.advice, done.cheapest))
+            stream.write(render(labels, done.found, done.advice, done.cheapest, done.withheld))
         note(f"Wrote {report}")
 
 
-def _check_target(report: Path, inputs: list[str | None]) -> None:
+def _check_target(report: Path, inputs: list[Inputs]) -> None:
     """Refuse before the long run, and never write over any file but a page."""
     check_targets({"--report": report}, inputs)
     if report.is_file() and report.stat().st_size and report.suffix.lower() not in _PAGES:
@@ -110,7 +113,7 @@ def _show(done: Study) -> None:
     summary, found = done.input, done.found
     console = results()
     console.print(
-        f"{summary['objects']:,} objects, {summary['workers']:,} workers, {summary['labels']:,} "
+        f"\n{summary['objects']:,} objects, {summary['workers']:,} workers, {summary['labels']:,} "
         f"labels. Means of {found.orderings} ordering{'s' * (found.orderings > 1)}, scored on "
         f"{found.scored:,} objects."
     )

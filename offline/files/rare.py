@@ -1,21 +1,22 @@
 """Classes of which a label file has too few examples to learn from."""
 
-from collections import Counter
-from collections.abc import Iterator
-from itertools import chain
+from collections.abc import Iterator, Sequence
 
 from adasprt.schemas import limits
-from adasprt.schemas.labelset import LabelSet
 from adasprt.schemas.text import listed, quote
 
 
-def rare_class_notes(labels: LabelSet) -> Iterator[str]:
-    """What to tell the user. Among many classes, a slip of the keyboard passes for another one."""
-    if not 2 < len(labels.classes) <= limits.CLASSES:
+def rare_class_notes(classes: Sequence[str], objects: Sequence[int]) -> Iterator[str]:
+    """What to tell the user, given how many objects have a label of each class.
+
+    Among many classes, a slip of the keyboard passes for another one.
+    """
+    if len(classes) == 2 and not all(objects):
+        yield f"Warning: the class {quote(classes[objects.index(0)])} was never seen in a label."
+    if not 2 < len(classes) <= limits.CLASSES:
         return
-    objects = Counter(chain.from_iterable(set(each.values()) for each in labels.labels.values()))
     unseen, single = (
-        [quote(name) for position, name in enumerate(labels.classes) if objects[position] == count]
+        [quote(name) for position, name in enumerate(classes) if objects[position] == count]
         for count in (0, 1)
     )
     if unseen:

@@ -8,8 +8,8 @@ from adasprt.offline.files.options import ReadOptions
 from adasprt.offline.files.tables import names
 from adasprt.offline.files.tables.cells import Ids, label_key, require_decoded, yes_or_no
 from adasprt.offline.files.tables.numbers import Numbers, number
-from adasprt.offline.files.tables.records import parse, text_of
 from adasprt.offline.files.tables.table import Table
+from adasprt.offline.files.tables.values import parse, text_of
 from adasprt.offline.files.tally import by_cause, counted_objects
 from adasprt.offline.files.vocabulary import Vocabulary, require_job_classes
 from adasprt.offline.files.workers import measure_column, refuse_totals, worker_column

@@ -3,17 +3,25 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from functools import cached_property
+from itertools import islice, repeat
+from typing import Any
 
+import numpy as np
+
+from adasprt.offline.files.checks import measures
+from adasprt.offline.files.checks.asking import Doubt
+from adasprt.offline.files.checks.reading import Reading
 from adasprt.offline.files.options import ReadOptions
-from adasprt.offline.files.tables.cells import MISSING, Ids, displayable
+from adasprt.offline.files.rare import rare_class_notes
+from adasprt.offline.files.tables.cells import MISSING, Ids, are_plain_ids, displayable, label_key
+from adasprt.offline.files.tables.column import Column, Numbers, group_codes, one_row_each
 from adasprt.offline.files.tables.numbers import number
-from adasprt.offline.files.vocabulary import Vocabulary, positions
+from adasprt.offline.files.tables.table import Table
+from adasprt.offline.files.vocabulary import Vocabulary, position, positions
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.labelset import LabelSet
 from adasprt.schemas.text import quote
-
-#: A line, and the cells of an object, a worker and a label.
-Answer = tuple[int, str, str, str]
 
 _REPEATED = "repeated label"
 
@@ -21,7 +29,10 @@ _REPEATED = "repeated label"
 class Tally:
     """Collects what a format's reader finds."""
 
-    def __init__(self, options: ReadOptions, unit: str = "line") -> None:
+    #: The labels that count, once they are counted.
+    counted: tuple[Column, Column, Column]
+
+    def __init__(self, options: ReadOptions) -> None:
         self.options = options
         self.format = ""
         self.columns: dict[str, str] = {}
@@ -32,58 +43,135 @@ class Tally:
         #: An object's cell -> the true labels that the label file gives it.
         self.gold: dict[str, set[str]] = {}
         #: The column that the user named for true labels.
-        self.gold_column: int | None = None
-        self.objects = Ids("object")
+        self.gold_column: str | None = None
+        #: The conditions of `--where` whose columns have not come to light yet.
+        self.conditions = list(options.where)
+        #: Whether the table has several objects in what was one row, told apart by `@key`.
+        self.several_a_row = False
         self.vocabulary = Vocabulary(options)
-        #: Object -> worker -> position in the vocabulary, until `finish`.
-        self.labels: dict[str, dict[str, int]] = {}
-        #: A line -> the cell that holds its label's strength, from when it is read until it counts.
-        self.strength_cells: dict[int, str] = {}
-        self._strengths: dict[str, dict[str, float]] = {}
-        self._workers = Ids("worker")
-        self._unit = unit
+        self._ids = {"object": Ids("object"), "worker": Ids("worker")}
+        self._strengths: Numbers | None = None
 
-    def count(self, answers: Iterable[Answer]) -> None:
-        """Drop blanks, and keep each worker's first label on an object."""
-        names, workers, vocabulary = self.objects, self._workers, self.vocabulary
-        labels, skipped = self.labels, self.skipped
-        for line, object_cell, worker_cell, label_cell in answers:
+    def count(
+        self,
+        table: Table,
+        rows: Numbers,
+        roles: tuple[Column, Column, Column],
+        strength: Column | None = None,
+    ) -> Reading:
+        """Drop blanks, and keep one label of a worker on an object.
+
+        `roles` holds the object, worker and label of each answer, and `rows` its row in `table`.
+        """
+
+        def read(column: Column, meaning: Mapping[str, object]) -> list[Any]:
+            found: list[Any] = []
             try:
-                value = vocabulary[label_cell]
-                name, worker = names[object_cell], workers[worker_cell]
+                found.extend(map(meaning.__getitem__, column.values))
             except InputError as error:
-                raise InputError(f"{self._unit} {line}: {error}") from None
+                row = int(rows[column.first_row(len(found))])
+                raise InputError(f"{table.place(row)}: {error}") from None
+            return found
+
+        labels = roles[2]
+        values = read(labels, self.vocabulary)
+        objects, workers = (
+            column if are_plain_ids(column.values) else column.with_values(read(column, ids))
+            for column, ids in zip(roles, self._ids.values(), strict=False)
+        )
+        usable = np.array([not value.dropped for value in values], bool)[labels.codes]
+        for value, count in zip(values, labels.counts.tolist(), strict=True):
             if value.dropped:
-                value.count += 1
-                skipped[value.dropped] += 1
-            elif not (name and worker):
-                skipped["blank worker" if name else "blank object"] += 1
-            elif worker in (given := labels.setdefault(name, {})):
-                skipped[_REPEATED] += 1
-            else:
-                value.count += 1
-                given[worker] = value.position
-                if self.strength_cells:
-                    self._add_strength(line, name, worker)
-        if not labels:
-            causes = f": skipped {by_cause(skipped)}" if skipped.total() else ""
+                value.count += count
+                self.skipped[value.dropped] += count
+        for role, column in (("object", objects), ("worker", workers)):
+            if not all(column.values):
+                blank = usable & (column.codes == column.values.index(""))
+                self.skipped[f"blank {role}"] += int(blank.sum())
+                usable &= ~blank
+        if not usable.any():
+            causes = f": skipped {by_cause(self.skipped)}" if self.skipped.total() else ""
             raise InputError(f"there are no labels in it{causes}")
+        if not usable.all():
+            objects, workers, labels = (one.take(usable) for one in (objects, workers, labels))
+            strength = None if strength is None else strength.take(usable)
+            rows = rows[usable]
+        counting = self._counting(objects, workers)
+        classes = labels.map(self.vocabulary.key)
+        spelled = {self.vocabulary.key(cell): self.vocabulary[cell].name for cell in labels.values}
+        classes = classes.map(spelled.__getitem__)
+        reading = Reading(table, rows, objects, workers, classes, frozenset(), counting)
+        if counting is not None:
+            kept = counting == np.arange(len(rows))
+            objects, workers, labels = (one.take(kept) for one in (objects, workers, labels))
+            strength = None if strength is None else strength.take(kept)
+            rows = rows[kept]
+            self._note_repeats(reading)
+        for cell, count in zip(labels.values, labels.counts.tolist(), strict=True):
+            self.vocabulary[cell].count += count
+        self.counted = objects, workers, labels
+        if strength is not None:
+            self._strengths = _strengths(table, rows, strength)
+        return reading
 
-    def _add_strength(self, line: int, name: str, worker: str) -> None:
-        cell = self.strength_cells.pop(line, "").strip()
-        if cell.casefold() in MISSING:
+    def _counting(self, objects: Column, workers: Column) -> Numbers | None:
+        if not measures.repeats(objects.codes, workers.codes):
+            return None
+        pairs = group_codes(objects.codes, workers.codes)
+        if self.options.repeats == "last":
+            chosen = len(pairs) - 1 - one_row_each(pairs[::-1])
+        else:
+            chosen = one_row_each(pairs)
+        return np.asarray(chosen[pairs])
+
+    def _note_repeats(self, reading: Reading) -> None:
+        lost = self.skipped[_REPEATED] = len(reading.repeated)
+        if self.options.repeats:
             return
-        try:
-            if not math.isfinite(strength := number(cell)):
-                raise InputError(f"{quote(cell)} is not a finite number")
-        except InputError as error:
-            raise InputError(f"{self._unit} {line}, the strength: {error}") from None
-        self._strengths.setdefault(name, {})[worker] = strength
+        if lost * 3 > len(reading):
+            self.notes.append(
+                "Many labels repeat a worker and an object, and only the first counts: "
+                "check that the right columns were read, and that the file has one question."
+            )
+        if changed := reading.changed:
+            self.notes.append(
+                f"{changed:,} repeated label{'s change' if changed > 1 else ' changes'} a worker's "
+                "answer. The first in the file counts; --repeats last keeps the last."
+            )
 
-    def add_gold(self, object_cell: str, label_cell: str) -> None:
-        """Note a true label that stands in the label file."""
-        if label_cell:
-            self.gold.setdefault(object_cell, set()).add(label_cell)
+    def weigh(self, doubts: Iterable[Doubt]) -> None:
+        """Ask about the first doubt that concerns a guess. The others become notes."""
+        options = self.options
+        given = {
+            "object": options.object_column,
+            "worker": options.worker_column,
+            "label": options.label_column,
+            "note": True,
+        }
+        for doubt in doubts:
+            if not given.get(doubt.role):
+                raise doubt.question()
+            self.notes.append(doubt.note())
+
+    def add_gold(self, objects: Column, gold: Column) -> None:
+        """Note the true labels that stand in the label file."""
+        held = gold.filled
+        objects, gold = objects.take(held), gold.take(held)
+        first = one_row_each(group_codes(objects.codes, gold.codes))
+        for cell, label in zip(objects.take(first).cells(), gold.take(first).cells(), strict=True):
+            self.gold.setdefault(cell, set()).add(label)
+
+    def labelled(self, cell: str) -> str | None:
+        """The object that a cell of another file spells, if it has labels."""
+        if cell in self._labelled:
+            return cell
+        ids = self._ids["object"]
+        name = ids.find(cell) or ids.spelled(cell)
+        return name if name in self._labelled else None
+
+    @cached_property
+    def _labelled(self) -> set[str]:
+        return set(self.counted[0].values)
 
     def classes(self, true_labels: Iterable[str]) -> tuple[str, ...]:
         """The classes. True labels and offered answers can name one that no worker chose."""
@@ -97,33 +185,34 @@ class Tally:
         if overruled := sum(truth.get(name, label) != label for name, label in gold.items()):
             self.notes.append(f"The truth file overrules the gold of {counted_objects(overruled)}.")
         gold |= truth
-        final = [known.get(value.key, -1) for value in self.vocabulary.values()]
-        names, workers = self.objects.respellings(), self._workers.respellings()
-        labels, true = {}, {}
-        for name in list(self.labels):
-            given, spelled = self.labels.pop(name), names.get(name, name)
-            labels[spelled] = {workers.get(w, w): final[value] for w, value in given.items()}
-            if name in gold:
-                true[spelled] = gold[name]
-        notes = [*self.notes, *self.vocabulary.notes(), *self._warnings(labels)]
+        objects, workers, labels = self.counted
+        final = np.array([position(known, self.vocabulary[cell].key) for cell in labels.values])
+        if spelled := self._ids["object"].respellings():
+            objects = objects.map(lambda name: spelled.get(name, name))
+            gold = {spelled.get(name, name): label for name, label in gold.items()}
+        if people := self._ids["worker"].respellings():
+            workers = workers.map(lambda name: people.get(name, name))
+        chosen = final[labels.codes]
+        found = _by_object(objects, workers, chosen)
+        strengths = {}
+        if self._strengths is not None and (given := ~np.isnan(self._strengths)).any():
+            strengths = _by_object(objects.take(given), workers.take(given), self._strengths[given])
+        notes = [*self.notes, *self.vocabulary.notes(), *self._warnings(classes, chosen)]
         return LabelSet(
             format=self.format,
             classes=classes,
-            labels=labels,
-            truth=true,
+            labels=found,
+            truth={name: gold[name] for name in found if name in gold} if gold else {},
             skipped=dict(sorted((+self.skipped).items())),
             notes=tuple(map(displayable, notes)),
             columns={role: displayable(name) for role, name in self.columns.items()},
-            strengths={
-                names.get(name, name): {workers.get(w, w): value for w, value in given.items()}
-                for name, given in self._strengths.items()
-            },
+            strengths=strengths,
         )
 
     def _usable_gold(self, known: dict[str, int]) -> dict[str, int]:
         keys: dict[str, set[int | str]] = {}
         for cell, labels in self.gold.items():
-            if (name := self.objects.find(cell)) in self.labels and name:
+            if name := self.labelled(cell):
                 values = (v for v in map(self.vocabulary.__getitem__, labels) if not v.dropped)
                 keys.setdefault(name, set()).update(known.get(v.key, v.name) for v in values)
         gold, several, unknown = {}, [], []
@@ -147,20 +236,48 @@ class Tally:
             )
         return gold
 
-    def _warnings(self, labels: dict[str, dict[str, int]]) -> list[str]:
+    def _warnings(self, classes: tuple[str, ...], chosen: Numbers) -> list[str]:
+        objects, workers, _ = self.counted
         notes = []
-        total = sum(map(len, labels.values()))
-        if self.skipped[_REPEATED] * 2 > total:
-            notes.append(
-                "Many labels repeat a worker and an object, and only the first counts: "
-                "check that the right columns were read, and that the file has one question."
-            )
-        first = next(iter(labels.values())).keys()
-        if len(first) == 1 and all(given.keys() == first for given in labels.values()):
+        if len(workers.values) == 1:
             notes.append("There is only one worker, so workers' quality cannot be learned.")
-        elif total == len(labels):
+        elif len(objects.values) == len(objects):
             notes.append("No object has more than one label: check the object column.")
-        return notes
+        if len(classes) == 2:
+            examples = np.bincount(chosen, minlength=2)
+        else:
+            one_each = one_row_each(group_codes(objects.codes, chosen))
+            examples = np.bincount(chosen[one_each], minlength=len(classes))
+        return [*notes, *rare_class_notes(classes, examples.tolist())]
+
+
+def _by_object(objects: Column, workers: Column, values: Numbers) -> dict[str, dict[str, Any]]:
+    """Object -> worker -> value, both in the order in which they first come."""
+    first = one_row_each(objects.codes)
+    ranks, who = first[objects.codes], workers.codes
+    if (ranks[1:] < ranks[:-1]).any():
+        order = np.argsort(ranks, kind="stable")
+        who, values = who[order], values[order]
+    ranked = np.argsort(first, kind="stable")
+    names = np.array(objects.values, object)[ranked].tolist()
+    pairs = zip(np.array(workers.values, object)[who].tolist(), values.tolist(), strict=True)
+    given = map(dict, map(islice, repeat(pairs), objects.counts[ranked].tolist()))
+    return dict(zip(names, given, strict=True))
+
+
+def _strengths(table: Table, rows: Numbers, column: Column) -> Numbers:
+    """Each label's strength, or NaN."""
+    found = []
+    for code, cell in enumerate(column.values):
+        try:
+            strength = math.nan if label_key(cell) in MISSING else number(cell)
+            if math.isinf(strength):
+                raise InputError(f"{quote(cell)} is not a finite number")
+        except InputError as error:
+            place = table.place(int(rows[column.first_row(code)]))
+            raise InputError(f"{place}, the strength: {error}") from None
+        found.append(strength)
+    return np.asarray(np.array(found)[column.codes])
 
 
 def counted_objects(count: int) -> str:

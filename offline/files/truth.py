@@ -4,12 +4,17 @@ from collections import Counter
 from dataclasses import dataclass
 
 from adasprt.offline.files.tables import names
-from adasprt.offline.files.tables.cells import label_key
+from adasprt.offline.files.tables.cells import joined_id, label_key
+from adasprt.offline.files.tables.column import Column, joined
 from adasprt.offline.files.tables.table import Table
 from adasprt.offline.files.tally import Tally, counted_objects
 from adasprt.offline.files.vocabulary import Value, positions, with_counts
+from adasprt.schemas import limits
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.text import quote
+
+#: What `columns` calls objects that are known by their line in the label file.
+BY_LINE = "line number"
 
 
 @dataclass(frozen=True)
@@ -33,21 +38,30 @@ class TrueLabels:
 
 def read_truth(table: Table, tally: Tally) -> TrueLabels:
     """The true labels of the objects in `tally`."""
-    if table.header_line and tally.objects.find(table.header[0]):
+    if len(table.header) == 1 and tally.columns["object"] == BY_LINE:
+        # MACE's key has each object's true label on that object's line.
         table = table.without_header()
+        table = table.changed([Column.numbering("id", table.lines)])
+    elif table.named and table.reread and tally.labelled(table.header[0]):
+        table = table.without_header()
+    table = _with_joined_object(table, tally)
     label = _label_column(table, tally)
     column = _object_column(table, tally, label)
+    rows = zip(
+        table.lines.tolist(), *(table.columns[i].cells() for i in (column, label)), strict=True
+    )
     first: dict[str, tuple[int, str, Value]] = {}
     strangers = set()
-    for line, cells in table.rows():
+    for line, cell, true in rows:
         try:
-            name, value = tally.objects.find(cells[column]), tally.vocabulary[cells[label]]
+            short = cell if len(cell) <= limits.ID_CHARACTERS else joined_id([cell])
+            name, value = tally.labelled(short), tally.vocabulary[true]
         except InputError as error:
             raise InputError(f"{table.unit} {line}: {error}") from None
         if value.dropped:
             continue
-        if not name or name not in tally.labels:
-            strangers.add(cells[column])
+        if not name:
+            strangers.add(cell)
             continue
         earlier, _, other = first.setdefault(name, (line, name, value))
         if other.key != value.key and value.key not in positions([other.name]):
@@ -60,7 +74,7 @@ def read_truth(table: Table, tally: Tally) -> TrueLabels:
     if not first:
         raise InputError(
             f"none of its objects is in the label file: it has {quote(min(strangers))} in column "
-            f"{table.show([column])}, where the label file has {quote(next(iter(tally.labels)))}. "
+            f"{table.show([column])}, where the label file has {quote(tally.counted[0][0])}. "
             "--object-column chooses the label file's column"
         )
     notes = [f"Truth file: {note}" for note in table.notes]
@@ -70,6 +84,17 @@ def read_truth(table: Table, tally: Tally) -> TrueLabels:
             f"such as {quote(min(strangers))}."
         )
     return TrueLabels(list(first.values()), notes)
+
+
+def _with_joined_object(table: Table, tally: Tally) -> Table:
+    """Where several columns make an object in the label file, they do here too."""
+    wanted = tally.columns["object"].split(" + ")
+    parts = [c for name in wanted if (c := table.get(name, name.rpartition(".")[2])) is not None]
+    return (
+        table.changed([joined(parts).named("object")], parts)
+        if len(parts) == len(wanted) > 1
+        else table
+    )
 
 
 def _label_column(table: Table, tally: Tally) -> int:
@@ -107,8 +132,9 @@ def _object_column(table: Table, tally: Tally, label: int) -> int:
     candidates = candidates or [column for column in others if fits[column]] or others
     if len(candidates) == 1:
         return candidates[0]
-    matches: dict[int, set[str | None]] = {column: set() for column in candidates}
-    for _, cells in table.rows():
-        for column, found in matches.items():
-            found.add(tally.objects.get(cells[column].strip()))
-    return max(candidates, key=lambda column: (len(matches[column] - {None}), fits[column]))
+
+    def matches(column: int) -> int:
+        cells = table.columns[column].values
+        return len({tally.labelled(cell.strip()) for cell in cells if cell.isprintable()} - {None})
+
+    return max(candidates, key=lambda column: (matches(column), fits[column]))

@@ -131,6 +131,12 @@ def positions(classes: Iterable[str]) -> dict[str, int]:
     return found
 
 
+def position(known: Mapping[str, int], key: str) -> int:
+    """The position of a counted value. `1` and `true` may have become one class."""
+    other = _AS_DIGITS.get(key) or next((w for w, digit in _AS_DIGITS.items() if digit == key), "")
+    return known[key if key in known else other]
+
+
 def with_counts(counts: Mapping[str, int]) -> str:
     """Values for a message, the most frequent first."""
     ranked = sorted(counts, key=lambda name: (-counts[name], name))

@@ -34,7 +34,11 @@ _CLASS_CHARACTERS = 24
 
 
 def render(
-    labels: LabelSet, found: Backtest, advice: Advice | None, cheapest: Cheapest | None = None
+    labels: LabelSet,
+    found: Backtest,
+    advice: Advice | None,
+    cheapest: Cheapest | None = None,
+    withheld: str = "",
 ) -> str:
     """The page's text."""
     summary = labels.summary()
@@ -91,6 +95,7 @@ def render(
         recommendation=cheapest.recommendation()
         if cheapest
         else advice and recommend(found, advice),
+        withheld=withheld,
         charts=drawn,
         featured=featured.summary() | {"reads_cost": featured.policy.reads_cost},
         rows=[

@@ -29,7 +29,7 @@ def test_a_class_cannot_steer_the_terminal():
 
 
 def test_bad_input_exits_with_2(tmp_path):
-    assert "this is a folder" in adasprt("inspect", tmp_path, code=2).stderr
+    assert "no label files" in adasprt("inspect", tmp_path, code=2).stderr
 
 
 def test_text_that_the_terminal_cannot_encode_is_spelled_out(tmp_path):

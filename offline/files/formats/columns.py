@@ -1,184 +1,181 @@
-"""What the formats share: choosing the question, and reading one answer from each row."""
+"""What the formats share: finding the user's columns, and counting one answer from each row."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from operator import itemgetter
-from typing import Any
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
-from adasprt.offline.files.tables import names
-from adasprt.offline.files.tables.cells import MISSING, label_key
-from adasprt.offline.files.tables.records import parse
-from adasprt.offline.files.tables.table import Table
-from adasprt.offline.files.tally import Answer, Tally
+import numpy as np
+
+from adasprt.offline.files.checks import answers, objects
+from adasprt.offline.files.checks.asking import Doubt
+from adasprt.offline.files.checks.reading import Reading
+from adasprt.offline.files.shapes.nesting import reached
+from adasprt.offline.files.tables.cells import joined_id, label_key, ticks_text, yes_or_no
+from adasprt.offline.files.tables.column import Column, Mask, Numbers, joined
+from adasprt.offline.files.tables.table import KEY, Table
+from adasprt.offline.files.tables.values import structure, text_of
+from adasprt.offline.files.tally import Tally
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.text import listed, quote
 
-#: A column with more different values than this holds text or measurements, not classes.
-MOST_CLASSES = 30
+#: The object, the worker and the label.
+Roles = tuple[Column, Column, Column]
+
+_CONDITION = re.compile(r"(.+?)(!?)=(.*)", re.DOTALL)
 
 
-@dataclass(frozen=True)
-class Field:
-    """A value that each row has, and what to call it."""
-
-    name: str
-    of: Callable[[list[str]], str]
-
-
-def column_field(table: Table, column: int) -> Field:
-    """A column as a field."""
-    return Field(table.name(column), itemgetter(column))
-
-
-def field(table: Table, given: str | None, option: str, *usual: str) -> Field:
+def field(table: Table, given: str | None, option: str, *usual: str) -> Column:
     """The column that the user gave to `option`, or else the format's usual one."""
-    column = table.column(given, option) if given else table.find(*usual)
-    if column is None:
+    if given:
+        return named(table, given, option)
+    if (column := table.get(*usual)) is None:
         raise InputError(
             f"the column {quote(usual[0])} is missing: export every worker's answers, "
             f"or name another with {option}; there are {table.show()}"
         )
-    return column_field(table, column)
+    return column
 
 
-def optional_field(table: Table, *usual: str) -> Field | None:
-    """A column that may be missing."""
-    column = table.find(*usual)
-    return None if column is None else column_field(table, column)
+def named(table: Table, given: str, option: str) -> Column:
+    """The column that the user named, or those that they joined with commas."""
+    if (column := table.lookup(given)) is not None:
+        return column
+    parts = [part.strip() for part in given.split(",")]
+    if len(parts) == 1 or option == "--label-column":
+        raise table.no_column(given, option)
+    return joined([named(table, part, option) for part in parts])
 
 
-def prefixed(table: Table, prefix: str) -> dict[str, int]:
-    """The columns whose names begin with `prefix`, by the rest of their names."""
-    starts = (i for i, name in enumerate(table.header) if name.casefold().startswith(prefix))
-    return {table.header[column][len(prefix) :]: column for column in starts}
+def prefixed(table: Table, prefix: str) -> list[Column]:
+    """The columns whose names begin with `prefix`."""
+    return [column for column in table.columns if column.name.casefold().startswith(prefix)]
 
 
-def nested(cell: str, where: str) -> Any:
-    """The JSON in a cell, or None for an empty one."""
-    try:
-        return parse(cell.encode(errors="surrogateescape")) if cell.strip() else None
-    except (InputError, UnicodeError) as error:
-        raise InputError(f"{where}: {error}") from None
+def flagged(table: Table, *usual: str) -> Mask:
+    """The rows that say yes in a column which may be missing."""
+    column = table.get(*usual)
+    return np.zeros(len(table), bool) if column is None else column.where(yes_or_no)
 
 
-def dicts(value: object) -> list[dict[str, Any]]:
-    """The objects in what should be a JSON list of them."""
-    return [item for item in value if isinstance(item, dict)] if isinstance(value, list) else []
+def without(table: Table, tally: Tally, rows: Mask, cause: str) -> Table:
+    """The table without some rows, which are counted under their cause."""
+    tally.skipped[cause] += int(rows.sum())
+    return table.take(~rows)
 
 
-def values_of(table: Table, fields: Iterable[Field]) -> dict[str, set[str]]:
-    """Each field's different values without blanks, up to one more than `MOST_CLASSES`."""
-    cells: dict[Field, set[str]] = {one: set() for one in fields}
-    growing = dict(cells)
-    for _, row in table.rows():
-        for one, seen in list(growing.items()):
-            seen.add(one.of(row))
-            if len(seen) > 4 * MOST_CLASSES:
-                del growing[one]
-        if not growing:
-            break
-    return {one.name: set(map(label_key, seen)) - MISSING for one, seen in cells.items()}
+def condition(text: str) -> tuple[str, bool, str]:
+    """The column of a `--where`, whether it asks for equality, and the value."""
+    if not (parts := _CONDITION.fullmatch(text)):
+        raise InputError(f"--where: write COLUMN=VALUE or COLUMN!=VALUE, got {quote(text)}")
+    return parts[1].strip(), not parts[2], parts[3]
 
 
-def varying(table: Table, unit: Field, fields: Sequence[Field]) -> list[Field]:
-    """The fields that differ between rows about one object. An input never does."""
-    first: dict[str, list[str]] = {}
-    differs: set[int] = set()
-    for _, row in table.rows():
-        cells = [one.of(row) for one in fields]
-        earlier = first.setdefault(unit.of(row), cells)
-        if earlier != cells:
-            for at, (old, new) in enumerate(zip(earlier, cells, strict=True)):
-                if not old.strip():
-                    earlier[at] = new
-                elif at not in differs and new.strip() and label_key(old) != label_key(new):
-                    differs.add(at)
-    return [one for at, one in enumerate(fields) if at in differs]
-
-
-def choose_question(
-    answers: Mapping[str, Collection[str]], tally: Tally, kind: str = "columns"
-) -> str:
-    """The question that the user named, or the only one whose answers look like classes."""
-    shown = listed([quote(name) for name in answers], 40)
-    if given := tally.options.label_column:
-        for same in (str, str.casefold, names.plain):
-            found = [name for name in answers if same(name) == same(given.strip())]
-            if len(found) == 1:
-                return found[0]
-        raise InputError(f"--label-column: there is no {quote(given)}; there are {shown or 'none'}")
-    answered = [name for name, values in answers.items() if values] or list(answers)
-    likely = [n for n in answered if len(answers[n]) <= MOST_CLASSES and not names.is_aside(n)]
-    match likely or answered:
-        case []:
-            raise InputError("found no answers in it: name their column with --label-column")
-        case [only]:
-            if others := [quote(name) for name in answered if name != only]:
-                tally.notes.append(f"Read the labels in {quote(only)}, not {listed(others)}.")
-            return only
-        case several:
-            raise InputError(
-                f"several {kind} could be the label: {listed([quote(n) for n in several], 40)}. "
-                "Choose one with --label-column"
-            )
-
-
-def choose_label(
-    table: Table, candidates: Sequence[Field], tally: Tally, prefix: str = ""
-) -> Field:
-    """The label among `candidates`. The user may name any column, with or without `prefix`."""
-    by_name = {one.name: one for one in candidates}
-    if given := tally.options.label_column:
-        wanted = (given.strip().casefold(), f"{prefix}{given.strip()}".casefold())
-        found = [one for one in candidates if one.name.casefold() in wanted]
-        return found[0] if len(found) == 1 else field(table, given, "--label-column")
-    if len(by_name) < len(candidates):
-        table.find(*(one.name for one in candidates if by_name[one.name] is not one))
-    if len(candidates) == 1:
-        return candidates[0]
-    return by_name[choose_question(values_of(table, candidates), tally)]
+def narrowed(table: Table, tally: Tally) -> Table:
+    """The rows that meet `--where`, as far as the table has its columns yet."""
+    wanted: dict[tuple[str, bool], set[str]] = {}
+    table = reached(table, [condition(text)[0] for text in tally.conditions], lists=False)
+    for text in list(tally.conditions):
+        name, equal, value = condition(text)
+        if table.lookup(name) is not None:
+            wanted.setdefault((name, equal), set()).add(label_key(value))
+            tally.conditions.remove(text)
+    for (name, equal), values in wanted.items():
+        column = named(table, name, "--where")
+        meets = column.map(label_key).where(values.__contains__) == equal
+        if not meets.any():
+            there = listed([quote(value) for value in column.values[:100]])
+            raise InputError(f"--where: no row is left by {quote(name)}, which has {there}")
+        table = without(table, tally, ~meets, "left out by --where")
+    return table
 
 
 def count_rows(
     table: Table,
     tally: Tally,
-    fields: tuple[Field, Field, Field],
+    roles: Roles,
     *,
-    gold: Field | None = None,
-    dropped: Callable[[list[str]], str] | None = None,
+    gold: Column | None = None,
+    dropped: Column | None = None,
+    rows: Numbers | None = None,
+) -> Reading:
+    """Count one answer a row. `dropped` has the cause for which a row's status rules it out.
+
+    Where a row has several answers, `rows` gives each one's row, and `roles` has a cell for each.
+    """
+    if tally.conditions:
+        raise table.no_column(condition(tally.conditions[0])[0], "--where")
+    name, worker, label = roles
+    if tally.several_a_row:
+        name = joined([name, field(table, KEY, "")])
+    elif tally.options.object_column:
+        name = as_ids(name)
+    if tally.gold_column:
+        gold = named(table, tally.gold_column, "--truth-column")
+    sure = tally.options.strength_column if rows is None else None
+    strength = named(table, sure, "--strength-column") if sure else None
+    parts = {"object": name, "worker": worker, "label": label, "gold": gold, "strength": strength}
+    tally.columns = {role: table.title(one) for role, one in parts.items() if one is not None}
+    if gold is not None:
+        tally.add_gold(name, as_labels(gold if rows is None else gold.take(rows)))
+    rows = np.arange(len(table)) if rows is None else rows
+    label = as_labels(label)
+    if dropped is not None and any(dropped.values):
+        tally.skipped.update(dict(zip(dropped.values, dropped.counts.tolist(), strict=True)))
+        del tally.skipped[""]
+        kept = ~dropped.filled
+        name, worker, label, rows = name.take(kept), worker.take(kept), label.take(kept), rows[kept]
+        strength = None if strength is None else strength.take(kept)
+    reading = tally.count(table, rows, (name, worker, label), strength)
+    used = frozenset(part for text in tally.columns.values() for part in (text, *text.split(" + ")))
+    reading = replace(reading, used=used)
+    tally.weigh(_mostly_unnamed(reading, tally))
+    return reading
+
+
+def count_export(
+    table: Table,
+    tally: Tally,
+    roles: Roles,
+    *,
+    gold: Column | None = None,
+    dropped: Column | None = None,
+    inputs: Sequence[Column] = (),
 ) -> None:
-    """Count one answer a row. `dropped` gives the cause for which a row's status rules it out."""
-    if tally.gold_column is not None:
-        gold = column_field(table, tally.gold_column)
-    roles = dict(zip(("object", "worker", "label", "gold"), (*fields, gold), strict=True))
-    tally.columns = {role: one.name for role, one in roles.items() if one}
-    name, worker, label = (one.of for one in fields)
-    strength = None
-    if given := tally.options.strength_column:
-        strength = field(table, given, "--strength-column")
-        tally.columns["strength"] = strength.name
-
-    def answers() -> Iterator[Answer]:
-        for line, row in table.rows():
-            if gold:
-                tally.add_gold(name(row), gold.of(row))
-            if dropped and (cause := dropped(row)):
-                tally.skipped[cause] += 1
-            else:
-                if strength:
-                    tally.strength_cells[line] = strength.of(row)
-                yield line, name(row), worker(row), label(row)
-
-    tally.count(answers())
+    """As `count_rows`, and check what a tool's own ids leave open."""
+    reading = count_rows(table, tally, roles, gold=gold, dropped=dropped)
+    if tally.options.object_column and not tally.options.repeats:
+        tally.weigh(replace(doubt, role="note") for doubt in objects.lost_as_repeats(reading))
+    tally.weigh(objects.reused_ids(reading))
+    if not tally.options.object_column:
+        tally.weigh(objects.posted_again(reading, list(inputs)))
+    if not tally.options.label_column:
+        tally.weigh(answers.no_classes(reading))
 
 
-def with_columns(
-    table: Table, added: Sequence[str], of: Callable[[int, list[str]], list[str]]
-) -> Table:
-    """The table with more columns, whose cells come from each row's line and cells."""
-    return replace(
-        table,
-        header=[*table.header, *added],
-        header_line=0,
-        grid=lambda: ((line, row + of(line, row)) for line, row in table.rows()),
-    )
+def as_ids(column: Column) -> Column:
+    """A column that may hold whole texts, with those that are too long for an id cut short."""
+    return column.map(lambda cell: joined_id([cell]) if len(cell) > 1000 else cell)
+
+
+def as_labels(column: Column) -> Column:
+    """A list of ticks is one label, the same in any order."""
+
+    def label(cell: str) -> str:
+        found = structure(cell)
+        if not isinstance(found, list) or any(isinstance(one, dict | list) for one in found):
+            return cell
+        return ticks_text(map(text_of, found))
+
+    return column.map(label)
+
+
+def _mostly_unnamed(reading: Reading, tally: Tally) -> Iterator[Doubt]:
+    for role, column in (("object", reading.objects), ("worker", reading.workers)):
+        lost = tally.skipped[f"blank {role}"]
+        if lost > max(4, len(reading)):
+            yield Doubt(
+                f"{lost:,} of {lost + len(reading):,} labels have no {quote(column.name)}",
+                reading.table.columns,
+                otherwise=f"Fill those cells, merged ones too, or give --{role}-column.",
+                role=role,
+            )

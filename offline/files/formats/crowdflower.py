@@ -1,16 +1,9 @@
 """The full reports of CrowdFlower, later Figure Eight and Appen."""
 
-from adasprt.offline.files.formats.columns import (
-    Field,
-    choose_label,
-    column_field,
-    count_rows,
-    field,
-    optional_field,
-    values_of,
-    varying,
-)
-from adasprt.offline.files.tables.cells import yes_or_no
+from adasprt.offline.files.formats.columns import count_export, field
+from adasprt.offline.files.formats.questions import choose_label, varying
+from adasprt.offline.files.tables.cells import ticks_text, yes_or_no
+from adasprt.offline.files.tables.column import Column
 from adasprt.offline.files.tables.table import Table
 from adasprt.offline.files.tally import Tally
 
@@ -26,16 +19,16 @@ def read(table: Table, tally: Tally) -> None:
     """Count the judgments that are not tainted."""
     name = field(table, tally.options.object_column, "--object-column", "_unit_id")
     worker = field(table, tally.options.worker_column, "--worker-column", "_worker_id")
-    label = choose_label(
-        table, [] if tally.options.label_column else _questions(table, name), tally
-    )
-    tainted = optional_field(table, "_tainted")
-    count_rows(
+    questions = [] if tally.options.label_column else _questions(table, name)
+    label = choose_label(table, questions, tally)
+    tainted = table.get("_tainted")
+    count_export(
         table,
         tally,
-        (name, worker, label),
-        gold=optional_field(table, f"{label.name}_gold"),
-        dropped=lambda row: "tainted" if tainted and yes_or_no(tainted.of(row)) else "",
+        # Check boxes give a line for each tick.
+        (name, worker, label.map(lambda c: ticks_text(c.splitlines()) if "\n" in c else c)),
+        gold=table.get(f"{label.name}_gold"),
+        dropped=tainted and tainted.map(lambda cell: "tainted" if yes_or_no(cell) else ""),
     )
     # A gold cell lists every accepted answer, one a line.
     tally.gold = {
@@ -44,14 +37,13 @@ def read(table: Table, tally: Tally) -> None:
     }
 
 
-def _questions(table: Table, unit: Field) -> list[Field]:
+def _questions(table: Table, unit: Column) -> list[Column]:
     """Answers differ within a unit or have gold. Where all agree, any column may be one."""
     columns = [
-        column_field(table, column)
-        for column, name in enumerate(table.header)
-        if name and not name.startswith("_") and not name.casefold().endswith(_NO_QUESTION)
+        column
+        for column in table.columns
+        if column.name[:1] not in ("", "_") and not column.name.casefold().endswith(_NO_QUESTION)
     ]
-    golds = {one: gold for one in columns if (gold := optional_field(table, f"{one.name}_gold"))}
-    values = values_of(table, golds.values())
-    likely = {*varying(table, unit, columns), *(one for one in golds if values[golds[one].name])}
-    return [one for one in columns if one in likely] or list(golds) or columns
+    golds = {c: gold for c in columns if (gold := table.get(f"{c.name}_gold")) is not None}
+    likely = {*varying(unit, columns), *(column for column in golds if golds[column].keys)}
+    return [column for column in columns if column in likely] or list(golds) or columns

@@ -3,17 +3,23 @@
 import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
+from operator import attrgetter
 
 import msgspec
+import numpy as np
 
 from adasprt.offline.files.eventlog import Line, NotJsonError
 from adasprt.offline.files.options import ReadOptions
-from adasprt.offline.files.tables.records import text_of
+from adasprt.offline.files.tables.column import Column
+from adasprt.offline.files.tables.grid import line_numbers
+from adasprt.offline.files.tables.records import json_values
 from adasprt.offline.files.tables.table import Table
-from adasprt.offline.files.tally import Answer, Tally
+from adasprt.offline.files.tables.values import column_of, text_of
+from adasprt.offline.files.tally import Tally
 from adasprt.schemas.errors import InputError
 
 _EVENT_TYPE = re.compile(r"(worker|object|label|adasprt|event)\.[a-z_.]+")
+_MENTION = re.compile(rb'"' + _EVENT_TYPE.pattern.encode())
 _FIRST_LINES = 20
 
 
@@ -48,30 +54,42 @@ def is_event_log(lines: Iterable[Line]) -> bool:
         return False
 
 
+def holds_events(data: bytes) -> bool:
+    """`is_event_log` for a file at hand, which is parsed only if it speaks of events at all."""
+    return bool(_MENTION.search(data, 0, 2**18)) and is_event_log(json_values(data))
+
+
 def tally_events(lines: Iterable[Line], options: ReadOptions) -> Tally:
     """The labels of `label.submitted`, with `object.verified` as gold. A correction wins."""
-    if options.object_column or options.worker_column or options.label_column:
+    columns = (options.object_column, options.worker_column, options.label_column, options.where)
+    if any(columns) or options.rater_rows or options.item_columns or options.option_columns:
         raise InputError("this is an event log, which has no columns to choose from")
     tally = Tally(options)
     tally.format = "events"
     tally.columns = {role: role for role in ("object", "worker", "label")}
+    numbers: list[int] = []
+    submitted: list[_Fields] = []
     unreadable = []
-
-    def answers() -> Iterator[Answer]:
-        for line, event in _events(lines):
-            if event is None:
-                tally.skipped["unreadable line"] += 1
-                unreadable.append(line)
-            elif event.type == "label.submitted":
-                if event.strength is not None:
-                    tally.columns["strength"] = "strength"
-                    tally.strength_cells[line] = text_of(event.strength)
-                yield line, text_of(event.object), text_of(event.worker), text_of(event.label)
-            elif event.type == "object.verified":
-                tally.columns["gold"] = event.type
-                tally.gold[text_of(event.object)] = {text_of(event.label)}
-
-    tally.count(answers())
+    for line, event in _events(lines):
+        if event is None:
+            unreadable.append(line)
+        elif event.type == "label.submitted":
+            numbers.append(line)
+            submitted.append(event)
+        elif event.type == "object.verified":
+            tally.columns["gold"] = event.type
+            tally.gold[text_of(event.object)] = {text_of(event.label)}
+    tally.skipped["unreadable line"] = len(unreadable)
+    name, worker, label, strength = (
+        column_of(key, list(map(attrgetter(key), submitted)))
+        for key in ("object", "worker", "label", "strength")
+    )
+    if strength.keys:
+        tally.columns["strength"] = "strength"
+    table = Table([], line_numbers(numbers))
+    tally.count(
+        table, np.arange(len(table)), (name, worker, label), strength if strength.keys else None
+    )
     if unreadable:
         tally.notes.append(f"Line {unreadable[0]} is the first that is no valid event in UTF-8.")
     return tally
@@ -86,7 +104,9 @@ def truth_of_events(lines: Iterable[Line]) -> Table:
     }
     if not last:
         raise InputError("this event log has no object.verified events")
-    return Table(["object", "label"], last.values)
+    numbers, rows = zip(*last.values(), strict=True)
+    columns = map(Column.of, ("object", "label"), zip(*rows, strict=True))
+    return Table(list(columns), line_numbers(numbers))
 
 
 def _events(lines: Iterable[Line]) -> Iterator[tuple[int, _Fields | None]]:

@@ -1,40 +1,33 @@
-"""Label Studio's exports: tasks with nested annotations, or a row for each annotation."""
+"""Label Studio's exports: tasks with their annotations, a row for each, or a file for each."""
 
-from collections.abc import Iterator
 from typing import Any
 
-from adasprt.offline.files.formats.columns import (
-    Field,
-    choose_label,
-    choose_question,
-    column_field,
-    count_rows,
-    dicts,
-    field,
-    nested,
-    optional_field,
-    varying,
-)
+from adasprt.offline.files.checks import looks
+from adasprt.offline.files.formats.columns import count_export, field, flagged, narrowed, without
+from adasprt.offline.files.formats.questions import choose_label, varying
+from adasprt.offline.files.shapes.nesting import Record, dicts, reached, unfolded
 from adasprt.offline.files.tables import names
-from adasprt.offline.files.tables.cells import yes_or_no
-from adasprt.offline.files.tables.records import text_of
-from adasprt.offline.files.tables.table import Table
-from adasprt.offline.files.tally import Answer, Tally
+from adasprt.offline.files.tables.cells import ticks_text
+from adasprt.offline.files.tables.column import Column
+from adasprt.offline.files.tables.table import Table, shown
+from adasprt.offline.files.tables.values import parse, structure, text_of
+from adasprt.offline.files.tally import Tally
 from adasprt.schemas.errors import InputError
-from adasprt.schemas.text import quote
 
 _BOOKKEEPING = frozenset(
     {"id", "annotator", "annotation_id", "created_at", "updated_at", "lead_time", "agreement"}
     | {"was_cancelled", "ground_truth"}
 )
+#: Before a question's name: Choices and Rating, and the kinds that count only where those are not.
+_USUAL, _OTHER = "?", "!"
 
 
 def is_nested(table: Table) -> bool:
     """Whether each row is a task with its annotations."""
     if not (table.has("annotations") or table.has("completions")):
         return False
-    column = table.find("annotations", "completions") or 0
-    return any('"result"' in row[column] for _, row in table.rows())
+    cells = field(table, None, "", "annotations", "completions").values
+    return any('"result"' in cell and cell.lstrip().startswith("[") for cell in cells)
 
 
 def is_flat(table: Table) -> bool:
@@ -42,40 +35,42 @@ def is_flat(table: Table) -> bool:
     return table.has("id", "annotator") and (table.has("annotation_id") or table.has("lead_time"))
 
 
+def is_storage(table: Table) -> bool:
+    """Whether each row is an annotation with its task, as target storage and the API give them."""
+    return table.has("result", "completed_by", "task")
+
+
 def read_nested(table: Table, tally: Tally) -> None:
     """Count the annotations that were not cancelled."""
-    task, by = _task_id(table, tally), tally.options.worker_column or "completed_by"
+    for key in ("drafts", "predictions"):
+        if (column := table.get(key)) is not None:
+            sizes = (
+                len(one) if isinstance(one := structure(c), list) else 0 for c in column.values
+            )
+            tally.skipped[key[:-1]] += sum(map(int.__mul__, sizes, column.counts.tolist()))
+    by = tally.options.worker_column or "completed_by"
     annotations = field(table, None, "", "annotations", "completions")
-    unfinished = [one for key in ("drafts", "predictions") if (one := optional_field(table, key))]
-    found: list[tuple[int, str, str, dict[str, str], bool]] = []
-    questions: dict[str, set[str]] = {}
-    for line, row in table.rows():
-        where = f"{table.unit} {line}"
-        for one in unfinished:
-            if isinstance(items := nested(one.of(row), where), list):
-                tally.skipped[one.name.lower().removesuffix("s")] += len(items)
-        for annotation in dicts(nested(annotations.of(row), where)):
-            if _flag(annotation, "was_cancelled") or _flag(annotation, "skipped"):
-                tally.skipped["cancelled"] += 1
-                continue
-            choices = _choices(annotation)
-            for question, choice in choices.items():
-                questions.setdefault(question, set()).add(choice)
-            worker = _person(annotation.get(by))
-            found.append((line, task.of(row), worker, choices, _flag(annotation, "ground_truth")))
-    if not questions:
-        raise InputError("no annotation in it answers a Choices or Rating question")
-    wanted = choose_question(questions, tally, "questions")
-    tally.columns = {"object": task.name, "worker": by, "label": wanted}
+    table, columns = unfolded(
+        table, annotations, lambda cell: [_record(one, by) for one in dicts(_parsed(cell))]
+    )
+    _count(
+        table.changed(columns, [c for c in table.columns if c.name in {o.name for o in columns}]),
+        tally,
+        "id",
+        "data",
+    )
 
-    def answers() -> Iterator[Answer]:
-        for line, name, worker, choices, is_gold in found:
-            if is_gold:
-                tally.columns["gold"] = "ground_truth"
-                tally.add_gold(name, choices.get(wanted, ""))
-            yield line, name, worker, choices.get(wanted, "")
 
-    tally.count(answers())
+def read_storage(table: Table, tally: Tally) -> None:
+    """Count one annotation a row."""
+    table = reached(table, ["task.id", "task.data"], lists=False)
+    table, columns = unfolded(
+        table, field(table, None, "", "result"), lambda c: [_answers(_parsed(c))]
+    )
+    person = field(table, None, "", "completed_by")
+    people = person.map(lambda cell: _person(structure(cell) or cell))
+    table = table.changed([people, *columns], [person])
+    _count(table, tally, "task.id" if table.has("task.id") else "task", "task.data")
 
 
 def read_flat(table: Table, tally: Tally) -> None:
@@ -83,66 +78,116 @@ def read_flat(table: Table, tally: Tally) -> None:
     name = field(table, tally.options.object_column, "--object-column", "id")
     worker = field(table, tally.options.worker_column, "--worker-column", "annotator")
     columns = [
-        column_field(table, column)
-        for column, text in enumerate(table.header)
-        if text and text.casefold() not in _BOOKKEEPING and not names.truth_fit(text)
+        column
+        for column in table.columns
+        if column.name and column.name.casefold() not in _BOOKKEEPING
+        if not names.truth_fit(column.name)
     ]
     # The task's data stands beside the answers, but is the same in all of a task's rows.
-    likely = varying(table, name, columns) or [c for c in columns if names.label_fit(c.name)]
-    likely = likely or [one for one in columns if not names.object_fit(one.name)]
-    label = choose_label(table, likely, tally)
-    cancelled = optional_field(table, "was_cancelled")
-    count_rows(
+    differing = varying(name, columns)
+    likely = differing or [column for column in columns if names.label_fit(column.name)]
+    likely = likely or [
+        c for c in columns if not (names.object_fit(c.name) or names.is_content(c.name))
+    ]
+    chosen = choose_label(table, likely, tally)
+    label = chosen.map(_flat_choice)
+    cancelled = Column.constant("", "cancelled", len(table)).only(flagged(table, "was_cancelled"))
+    inputs = [
+        c for c in columns if c is not chosen and c not in differing and looks.may_name_objects(c)
+    ]
+    count_export(
         table,
         tally,
-        (name, worker, Field(label.name, lambda row: _flat_choice(label.of(row), label.name))),
-        dropped=lambda row: "cancelled" if cancelled and yes_or_no(cancelled.of(row)) else "",
+        (name, worker, label),
+        gold=_gold(table, label),
+        dropped=cancelled,
+        inputs=inputs,
     )
 
 
-def _task_id(table: Table, tally: Tally) -> Field:
-    """The task's id, or the key of its `data` that the user named."""
-    given, data = tally.options.object_column, optional_field(table, "data")
-    if not given or not data or table.find(given) is not None:
-        return field(table, given, "--object-column", "id")
-    key = given.removeprefix("data.")
+def _count(table: Table, tally: Tally, task: str, data: str) -> None:
+    options = tally.options
+    table = narrowed(table, tally)
+    table = without(table, tally, flagged(table, "was_cancelled"), "cancelled")
+    wanted = [name.strip() for name in (options.object_column or "").split(",") if name.strip()]
+    wanted += [tally.gold_column] if tally.gold_column else []
+    inside = (
+        f"{data}.{name.removeprefix('data.')}" for name in wanted if table.lookup(name) is None
+    )
+    table = reached(table, list(inside), lists=False)
+    usual, other = (
+        [c.named(c.name[1:]) for c in table.columns if c.name[:1] == kind]
+        for kind in (_USUAL, _OTHER)
+    )
+    if not (usual or other):
+        raise InputError(
+            "no annotation in it answers a Choices, Taxonomy, Rating, Number or Pairwise question"
+        )
+    label = choose_label(
+        table, usual + other if options.label_column else usual or other, tally, kind="questions"
+    )
+    if usual and other and not options.label_column:
+        tally.notes.append(f"Left out the answers to {shown(other)}; --label-column chooses them.")
+    name = field(table, options.object_column, "--object-column", task)
+    worker = field(table, options.worker_column, "--worker-column", "completed_by")
+    inputs = [] if (shown_data := table.get(data)) is None else [shown_data]
+    count_export(table, tally, (name, worker, label), gold=_gold(table, label), inputs=inputs)
 
-    def of(row: list[str]) -> str:
-        values = nested(data.of(row), "data")
-        if not isinstance(values, dict) or key not in values:
-            raise InputError(f"--object-column: a task's data has no {quote(key)}")
-        return text_of(values[key])
 
-    return Field(key, of)
+def _gold(table: Table, label: Column) -> Column | None:
+    marked = flagged(table, "ground_truth")
+    return label.only(marked).named("ground_truth") if marked.any() else None
 
 
-def _flag(annotation: dict[str, Any], key: str) -> bool:
-    value = annotation.get(key)
-    return bool(value and yes_or_no(text_of(value)))
+def _parsed(cell: str) -> Any:
+    return parse(cell.encode(errors="surrogateescape")) if cell.strip() else None
+
+
+def _record(annotation: Record, by: str) -> Record:
+    record = _answers(annotation.get("result"))
+    if by in annotation or by == "completed_by":
+        record[by] = _person(annotation.get(by))
+    if cancelled := annotation.get("was_cancelled") or annotation.get("skipped"):
+        record["was_cancelled"] = cancelled
+    if gold := annotation.get("ground_truth"):
+        record["ground_truth"] = gold
+    return record
 
 
 def _person(value: object) -> str:
     return text_of(value.get("id", value.get("email")) if isinstance(value, dict) else value)
 
 
-def _choices(annotation: dict[str, Any]) -> dict[str, str]:
-    choices: dict[str, str] = {}
-    for result in dicts(annotation.get("result")):
-        if (choice := _choice(result.get("value"))) is not None:
-            choices.setdefault(text_of(result.get("from_name")), choice)
-    return choices
+def _answers(results: object) -> Record:
+    answers: Record = {}
+    for result in dicts(results):
+        if found := _choice(result.get("value")):
+            answers.setdefault(found[0] + text_of(result.get("from_name")), found[1])
+    return answers
 
 
-def _choice(value: object) -> str | None:
+def _choice(value: object) -> tuple[str, str] | None:
+    """The kind of question, and the answer."""
     match value:
-        case {"choices": [first, *_]} | {"rating": first} | [{"rating": first}]:
-            return text_of(first)
-        case {"choices": []}:
-            return ""
+        case {"choices": [str(only)]}:
+            return _USUAL, only
+        case {"choices": [*choices]}:
+            return _USUAL, ticks_text(map(_path, choices))
+        case {"rating": rating}:
+            return _USUAL, text_of(rating)
+        case {"taxonomy": [*paths]}:
+            return _OTHER, ticks_text(map(_path, paths))
+        case {"number": answer} | {"selected": answer}:
+            return _OTHER, text_of(answer)
     return None
 
 
-def _flat_choice(cell: str, column: str) -> str:
+def _path(choice: object) -> str:
+    return " > ".join(map(text_of, choice)) if isinstance(choice, list) else text_of(choice)
+
+
+def _flat_choice(cell: str) -> str:
     """A single choice is written bare, and anything more as JSON."""
-    choice = _choice(nested(cell, quote(column))) if cell.startswith(('{"', '[{"')) else None
-    return cell if choice is None else choice
+    found = structure(cell)
+    choice = _choice(found[0] if isinstance(found, list) and len(found) == 1 else found)
+    return cell if choice is None else choice[1]

@@ -1,27 +1,27 @@
 """Amazon Mechanical Turk's batch results."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Sequence
 
-from adasprt.offline.files.formats.columns import (
-    Field,
-    choose_label,
-    column_field,
-    count_rows,
-    dicts,
-    field,
-    nested,
-    optional_field,
-    prefixed,
-    values_of,
-    with_columns,
-)
-from adasprt.offline.files.tables.cells import yes_or_no
-from adasprt.offline.files.tables.records import text_of
-from adasprt.offline.files.tables.table import Table, require_few_columns
+import numpy as np
+
+from adasprt.offline.files.checks import measures
+from adasprt.offline.files.checks.asking import option
+from adasprt.offline.files.formats.columns import count_export, field, prefixed
+from adasprt.offline.files.formats.questions import choose_label
+from adasprt.offline.files.shapes import ticks
+from adasprt.offline.files.shapes.nesting import Record, dicts, opened, unfolded
+from adasprt.offline.files.shapes.stacking import Family, numbered, stacked, stem, ticked_items
+from adasprt.offline.files.tables import names
+from adasprt.offline.files.tables.column import Column, group_codes, joined
+from adasprt.offline.files.tables.table import KEY, Table, shown
+from adasprt.offline.files.tables.values import parse
 from adasprt.offline.files.tally import Tally
+from adasprt.schemas.text import quote
 
-_PREFIX = "Answer."
 _SEVERAL = "several options chosen"
+#: `Q1` and `Q2` are more often two questions than one question about two objects.
+_ANY_QUESTION = re.compile(r"(?i)Answer\.(q|question)[ _]?(Answer)?")
 
 
 def matches(table: Table) -> bool:
@@ -32,84 +32,151 @@ def matches(table: Table) -> bool:
 
 def read(table: Table, tally: Tally) -> None:
     """Count the assignments that were not rejected."""
-    name = field(table, tally.options.object_column, "--object-column", "HITId")
-    worker = field(table, tally.options.worker_column, "--worker-column", "WorkerId")
+    options = tally.options
     table = _with_task_answers(table)
-    answers = prefixed(table, "answer.")
-    questions = [
-        column_field(table, i) for key, i in answers.items() if key.lower() != "taskanswers"
-    ]
-    radios = _radio_questions(table, questions)
-    buttons = {button for options in radios.values() for button in options.values()}
-    candidates = [one for one in questions if one not in buttons]
-    candidates += [_chosen_option(question, options) for question, options in radios.items()]
-    if len(questions) == 0 and not tally.options.label_column:
-        candidates = [field(table, None, "--label-column", "label", "answer")]
-    label = choose_label(table, candidates, tally, _PREFIX)
-    tally.offered.update(radios.get(label.name, ()))
-    status = optional_field(table, "AssignmentStatus")
-
-    def dropped(row: list[str]) -> str:
-        if status and status.of(row).strip().casefold() == "rejected":
-            return "rejected"
-        return _SEVERAL if label.name in radios and "\n" in label.of(row) else ""
-
-    count_rows(table, tally, (name, worker, label), dropped=dropped)
+    before = table
+    if KEY not in table.header:
+        table = _with_a_row_an_item(table, tally)
+    inputs = [c for c in prefixed(table, "input.") if not names.truth_fit(c.name[len("input.") :])]
+    if table is before or options.object_column:
+        name = field(table, options.object_column, "--object-column", "HITId")
+    else:
+        name = _item(table, [c for c in inputs if c.name not in before.header], inputs)
+    worker = field(table, options.worker_column, "--worker-column", "WorkerId")
+    questions = prefixed(table, "answer.")
+    if not questions and not options.label_column:
+        questions = [field(table, None, "--label-column", "label", "answer")]
+    radios = _radio_buttons(questions)
+    label = choose_label(table, questions, tally, options=radios)
+    causes = np.zeros(len(table), np.intp)
+    for one in radios:
+        causes[(one.ticks > 1) & (one.label is label)] = 1
+    if (status := table.get("AssignmentStatus")) is not None:
+        causes[status.where(lambda cell: cell.strip().casefold() == "rejected")] = 2
+    dropped = Column.of("", ["", _SEVERAL, "rejected"]).take(causes)
+    reposted = inputs if KEY not in table.header else []
+    count_export(table, tally, (name, worker, label), dropped=dropped, inputs=reposted)
+    golds = [c for c in prefixed(table, "input.") if c not in inputs and c.keys & label.keys]
+    if golds and not tally.gold_column:
+        tally.notes.append(
+            f"If {shown(golds[:1])} is gold, give {option('truth-column', golds[0].name)}."
+        )
 
 
 def _with_task_answers(table: Table) -> Table:
-    """NumberedLabels HTML forms put all answers into one JSON cell: give each a column."""
-    column = table.find("Answer.taskAnswers")
-    if column is None:
+    """Crowd HTML forms put all answers into one JSON cell: give each a column."""
+    if (column := table.get("Answer.taskAnswers")) is None:
         return table
 
-    def flat(line: int, row: list[str]) -> dict[str, str]:
-        forms = dicts(nested(row[column], f"{table.unit} {line}, Answer.taskAnswers"))
-        return dict(_leaves("Answer", forms[0])) if forms else {}
+    def form(cell: str) -> list[Record]:
+        forms = dicts(parse(cell.encode(errors="surrogateescape"))) if cell.strip() else []
+        return [forms[0] if forms else {}]
 
-    added: dict[str, str] = {}
-    for line, row in table.rows():
-        added |= flat(line, row)
-        require_few_columns(len(added))
-
-    def cells(line: int, row: list[str]) -> list[str]:
-        return list((dict.fromkeys(added, "") | flat(line, row)).values())
-
-    return with_columns(table, list(added), cells)
+    table, answers = unfolded(table, column, form)
+    return table.changed(opened(one.named(f"Answer.{one.name}") for one in answers))
 
 
-def _leaves(path: str, value: object) -> Iterator[tuple[str, str]]:
-    if isinstance(value, dict):
-        for key, inner in value.items():
-            yield from _leaves(f"{path}.{key}", inner)
-    else:
-        yield path, text_of(value)
+def _with_a_row_an_item(table: Table, tally: Tally) -> Table:
+    """A HIT may show several objects, whose inputs and answers are numbered alike."""
+    inputs, answers = (numbered(prefixed(table, start)) for start in ("input.", "answer."))
+    given = tally.options.label_column
+    exact = table.lookup(given) if given else None
+    for keys in sorted(
+        {frozenset(one) for one in inputs.values()}, key=lambda k: (-len(k), sorted(k))
+    ):
+        asked = {stem(p): one for p, one in answers.items() if _asks_of_each(p, one, keys)}
+        if not asked:
+            continue
+        others = [
+            c
+            for c in prefixed(table, "answer.")
+            if not any(c in one.values() for one in asked.values())
+        ]
+        if exact in others or (
+            given
+            and any(
+                c.name.casefold().startswith(
+                    (f"answer.{given}.".casefold(), f"{given}.".casefold())
+                )
+                for c in others
+            )
+        ):
+            return table
+        if exact is not None:
+            [name, *_] = (
+                (name for name, one in asked.items() if exact in one.values())
+                if exact.name.casefold().startswith("answer.")
+                else [""]
+            )
+            if name:
+                tally.notes.append(
+                    f"{quote(exact.name)} is about one of {len(keys)} objects in each HIT, and the "
+                    f"others are left out: {option('label-column', name)} reads them all."
+                )
+            return table
+        shown_with = {stem(p): one for p, one in inputs.items() if one.keys() == keys}
+        return stacked(table, shown_with | asked)
+    return _with_ticked_items(table, tally, list(inputs.items()))
 
 
-def _radio_questions(table: Table, columns: list[Field]) -> dict[str, dict[str, Field]]:
-    """Question -> option -> column, for true/false columns of which a worker ticks one."""
-    groups: dict[str, dict[str, Field]] = {}
-    values = values_of(table, columns)
-    for one in columns:
-        if values[one.name] and values[one.name] <= {"true", "false"}:
-            question, _, option = one.name.removesuffix(".on").rpartition(".")
-            groups.setdefault(question, {})[option] = one
-    return {name: group for name, group in groups.items() if _is_radio(table, name, group)}
-
-
-def _is_radio(table: Table, question: str, options: dict[str, Field]) -> bool:
-    if len(options) < 2:
+def _asks_of_each(pattern: str, one: Family, keys: frozenset[str]) -> bool:
+    if one.keys() != keys or (len(keys) < 4 and _ANY_QUESTION.fullmatch(stem(pattern))):
         return False
-    chosen = _chosen_option(question, options).of
-    answers = [chosen(row) for _, row in table.rows()]
-    # Check boxes look the same, but are often ticked together or not at all.
-    single = sum(bool(answer) and "\n" not in answer for answer in answers)
-    several = sum("\n" in answer for answer in answers)
-    return single > 3 * several if "." in question else single == len(answers)
+    columns = list(one.values())
+    # Buttons called `image1` and `image2`, of which one is ticked, are one choice between the two.
+    if all(map(ticks.holds_ticks, columns)) and (ticks.Options("", one).ticks == 1).all():
+        return "." in pattern.partition("*")[2].removesuffix(".on")
+    return not names.is_aside(stem(pattern)) or len(columns) > 2
 
 
-def _chosen_option(question: str, options: dict[str, Field]) -> Field:
-    def chosen(row: list[str]) -> str:
-        return "\n".join(option for option, one in options.items() if yes_or_no(one.of(row)))
+def _with_ticked_items(table: Table, tally: Tally, inputs: Sequence[tuple[str, Family]]) -> Table:
+    """An answer may list those of a HIT's objects that were ticked."""
+    given = tally.options.label_column
+    for answer in prefixed(table, "answer."):
+        if (given and table.lookup(given) is not answer) or not any(
+            "|" in c for c in answer.values
+        ):
+            continue
+        for pattern, one in inputs:
+            if (found := ticked_items(table, stem(pattern), one, answer)) is not None:
+                tally.notes.append(
+                    f"Read each of {shown(list(one.values()))} as an object, and yes as ticked."
+                )
+                return found
+    return table
 
-    return Field(question, chosen)
+
+def _item(table: Table, own: list[Column], inputs: list[Column]) -> Column:
+    """An object's own inputs, with those that it shares with its HIT, such as a query."""
+    own = [column for column in own if len(column.values) > 1] or own
+    shared = [
+        column
+        for column in inputs
+        if column not in own and len(column.values) > 1 and not names.is_occasion(column.name)
+        if not all(cell.isdecimal() for cell in column.values)
+        or names.object_fit(column.name[len("input.") :]) > 1
+    ]
+    if own and measures.determines(
+        group_codes(*(c.codes for c in own)), group_codes(*(c.codes for c in own + shared))
+    ):
+        shared = []
+    hit = field(table, None, "--object-column", "HITId", "WorkerId")
+    name = joined(shared + own) if own else hit
+    # Inputs that come again and again within a HIT do not tell its objects apart.
+    slots = group_codes(hit.codes, field(table, KEY, "").codes)
+    held = name.filled
+    if measures.distinct(group_codes(hit.codes[held], name.codes[held])) < 0.8 * measures.distinct(
+        slots[held]
+    ) or len(name.values) <= 2 < len(hit.values):
+        return joined([hit, field(table, KEY, "")])
+    return name
+
+
+def _radio_buttons(columns: list[Column]) -> list[ticks.Options]:
+    """The true-or-false columns of which a worker ticks one."""
+    flags = [column for column in columns if column.keys and column.keys <= {"true", "false"}]
+    return [
+        one
+        for one in ticks.by_question(flags)
+        if (one.mostly_single if "." in one.question else (one.ticks == 1).all())
+    ]

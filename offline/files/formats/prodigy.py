@@ -1,14 +1,11 @@
 """What Prodigy's `db-out` writes."""
 
-from adasprt.offline.files.formats.columns import (
-    choose_question,
-    dicts,
-    field,
-    nested,
-    optional_field,
-)
-from adasprt.offline.files.tables.records import text_of
+from adasprt.offline.files.formats.columns import as_labels, count_export, field, without
+from adasprt.offline.files.formats.questions import choose_label
+from adasprt.offline.files.shapes.nesting import dicts
+from adasprt.offline.files.tables.column import Column, Mask, combined
 from adasprt.offline.files.tables.table import Table
+from adasprt.offline.files.tables.values import structure, text_of
 from adasprt.offline.files.tally import Tally
 
 
@@ -20,32 +17,36 @@ def matches(table: Table) -> bool:
 def read(table: Table, tally: Tally) -> None:
     """Count the chosen options, or else accept and reject."""
     given = tally.options
+    table = without(table, tally, _says(table, "ignore"), "ignored")
+    rejected = _says(table, "reject") & _key(table, "options").where(structure)
+    table = without(table, tally, rejected, "rejected")
+    for cell in _key(table, "options").values:
+        tally.offered.update(text_of(option.get("id")) for option in dicts(structure(cell)))
+    offered = _key(table, "options").map(lambda cell: "accept" if structure(cell) else "")
+    # Without options, a text is shown once for each label that it may have.
+    asked = combined(
+        "", [offered, _key(table, "label")], lambda c: c[0] or c[1].strip() or "answer"
+    )
+    chosen = [offered, as_labels(_key(table, "accept")), _key(table, "answer")]
+    answers = combined("", chosen, lambda cells: cells[1] if cells[0] else cells[2].strip())
+    wanted = asked.values[0] if len(table) else ""
+    one = len(asked.values) <= 1 and given.label_column in (None, "answer")
+    if not one or (given.label_column and wanted == "accept"):
+        questions = [
+            answers.take(asked.codes == at).named(q) for at, q in enumerate(asked.values[:1000])
+        ]
+        wanted = choose_label(table, questions, tally, kind="questions").name
+    others = ~asked.where(wanted.__eq__)
+    table = without(table, tally, others, "other question")
     name = field(table, given.object_column, "--object-column", "_input_hash")
     worker = field(table, given.worker_column, "--worker-column", "_annotator_id", "_session_id")
-    keys = [optional_field(table, key) for key in ("answer", "options", "accept", "label")]
-    found = []
-    questions: dict[str, set[str]] = {}
-    for line, row in table.rows():
-        answer, options, accept, label = (key.of(row).strip() if key else "" for key in keys)
-        where = f"{table.unit} {line}"
-        offered = nested(options, where)
-        if answer.casefold() == "ignore":
-            tally.skipped["ignored"] += 1
-        elif offered and answer.casefold() == "reject":
-            tally.skipped["rejected"] += 1
-        else:
-            # Without options, a text is shown once for each label that it may have.
-            question = "accept" if offered else label or "answer"
-            if offered:
-                chosen = nested(accept, where)
-                answer = text_of(chosen[0]) if chosen and isinstance(chosen, list) else ""
-                tally.offered.update(text_of(option.get("id")) for option in dicts(offered))
-            questions.setdefault(question, set()).add(answer)
-            found.append((line, name.of(row), worker.of(row), question, answer))
-    if len(questions) == 1 and given.label_column == "answer" and "accept" not in questions:
-        [wanted] = questions
-    else:
-        wanted = choose_question(questions, tally, "questions") if questions else ""
-    tally.skipped["other question"] += sum(row[3] != wanted for row in found)
-    tally.columns = {"object": name.name, "worker": worker.name, "label": wanted}
-    tally.count((line, text, who, answer) for line, text, who, q, answer in found if q == wanted)
+    count_export(table, tally, (name, worker, answers.take(~others).named(wanted)))
+
+
+def _key(table: Table, name: str) -> Column:
+    column = table.get(name)
+    return Column.constant(name, "", len(table)) if column is None else column
+
+
+def _says(table: Table, answer: str) -> Mask:
+    return _key(table, "answer").where(lambda cell: cell.strip().casefold() == answer)

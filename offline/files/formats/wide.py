@@ -2,15 +2,32 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
-from itertools import compress
+from collections.abc import Sequence
+from dataclasses import replace
 
-from adasprt.offline.files.formats.columns import MOST_CLASSES
-from adasprt.offline.files.formats.long import gold_column
+import numpy as np
+
+from adasprt.offline.files.checks import looks, measures
+from adasprt.offline.files.checks import raters as rater_checks
+from adasprt.offline.files.checks.asking import Choice, Doubt, naming
+from adasprt.offline.files.checks.reading import Reading
+from adasprt.offline.files.checks.roles import suggested
+from adasprt.offline.files.formats import long
+from adasprt.offline.files.formats.columns import count_rows, named
+from adasprt.offline.files.formats.matrix import (
+    Values,
+    sharing_classes,
+    values_in,
+    with_few_classes,
+)
+from adasprt.offline.files.formats.questions import FEW_CLASSES
 from adasprt.offline.files.options import ReadOptions
+from adasprt.offline.files.shapes import ticks
+from adasprt.offline.files.shapes.stacking import listed_columns, melted
 from adasprt.offline.files.tables import names
-from adasprt.offline.files.tables.table import Table
-from adasprt.offline.files.tally import Answer, Tally
+from adasprt.offline.files.tables.column import Column, group_codes
+from adasprt.offline.files.tables.table import Table, shown
+from adasprt.offline.files.tally import Tally
 from adasprt.offline.files.vocabulary import BLANK
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.text import quote
@@ -20,12 +37,10 @@ _NO_RATER = re.compile(
     r"majority|consensus|final|agree|agreement|disagreement|adjudicated|total|sum|mean|average|avg"
     r"|count|votes|text|title|rating|stars|score|split|batch|prediction|predicted|is|has"
 )
-_NUMBER = re.compile(r"-?[0-9.]+")
-#: Of a column's cells, the share among the raters' classes that makes it a rater, or a doubt.
-_SURE_SHARE = 0.8
-_DOUBTFUL_SHARE = 0.5
-
-_Values = dict[int, Counter[str]]
+_OTHERWISE = (
+    "Name the worker's column with --worker-column, or a column for each with --rater-columns."
+)
+_RATER_ROWS = Choice("--rater-rows", "if each row is a rater, and each column an object")
 
 
 def matches(table: Table, options: ReadOptions) -> bool:
@@ -35,158 +50,230 @@ def matches(table: Table, options: ReadOptions) -> bool:
     if options.worker_column or options.label_column or not table.named:
         return False
     if not any(map(names.worker_fit, table.header)):
-        return True
+        labelled = any(names.label_fit(name) == 3 for name in table.header)
+        raters = sum(map(names.is_numbered_rater, table.header))
+        return raters > 1 or not (labelled and any(map(long.is_by, table.header)))
     # A `user` column beside `rater1` and `rater2` says who wrote the text.
-    numbered = filter(names.is_numbered_rater, table.header)
-    raters = sum(bool(names.worker_fit(names.words(name)[0])) for name in numbered)
+    numbers = filter(names.is_numbered_rater, table.header)
+    raters = sum(bool(names.worker_fit(names.words(name)[0])) for name in numbers)
     return raters > 1 and all(names.label_fit(name) < 3 for name in table.header)
 
 
 def read(table: Table, tally: Tally) -> None:
     """Count a wide sheet's labels."""
     options = tally.options
-    raters = [table.column(name, "--rater-columns") for name in options.rater_columns]
-    gold = gold_column(table, tally, set(raters))
-    free = [column for column in range(len(table.header)) if column not in (*raters, gold)]
+    table = _without_totals(table, tally)
+    raters = listed_columns(table, options.rater_columns, "--rater-columns")
+    gold = long.gold_column(table, tally, raters)
+    if any("*" in name for name in options.rater_columns):
+        raters = [column for column in raters if column is not gold]
+    free = [column for column in table.columns if column not in {*raters, gold}]
     if options.object_column:
-        ids: int | None = table.column(options.object_column, "--object-column")
+        ids: Column | None = named(table, options.object_column, "--object-column")
+        raters = [column for column in raters if column is not ids]
     else:
-        ids = _id_column(table, free)
-    totals = _totals_line(table, tally, ids or 0)
-    values = _values(table, tally, raters or [i for i in free if i != ids], totals)
+        ids = id_column(table, free)
+    values = values_in(raters or [column for column in free if column is not ids], tally)
     raters = raters or _raters(table, tally, values)
-    for name, count in Counter(map(table.name, raters)).items():
+    workers = [table.title(column) for column in raters]
+    for name, count in Counter(workers).items():
         if count > 1:
-            raise InputError(f"two raters' columns are both called {quote(name)}: rename one")
+            raise InputError(
+                f"two raters' columns are both called {quote(name)}: rename one, "
+                "or give --rater-rows if the columns are objects"
+            )
     if ids is None:
         tally.notes.append("Found no id column, so objects are numbered by row, from 1.")
     if empty := [column for column in raters if not values[column]]:
-        tally.notes.append(f"No labels in {table.show(empty)}.")
-    workers = {column: table.name(column) for column in raters}
-    tally.columns = {
-        "object": "row number" if ids is None else table.name(ids),
-        "worker": ", ".join(workers.values()),
-        "label": "each worker's column",
-    } | ({} if gold is None else {"gold": table.name(gold)})
-
-    def answers() -> Iterator[Answer]:
-        for number, (line, cells) in enumerate(table.rows(), 1):
-            if line != totals:
-                name = str(number) if ids is None else cells[ids]
-                if gold is not None:
-                    tally.add_gold(name, cells[gold])
-                # Most cells of a sheet with many raters are empty.
-                given = [i for i in compress(range(len(cells)), cells) if i in workers]
-                tally.skipped[BLANK] += len(workers) - len(given)
-                for column in given:
-                    yield line, name, workers[column], cells[column]
-
-    tally.count(answers())
+        tally.notes.append(f"No labels in {shown(empty)}.")
+    objects = row_numbers(table) if ids is None else ids.named(table.title(ids))
+    reading = count_matrix(table, tally, objects, raters, workers, gold)
+    if not options.rater_columns:
+        _check(reading, raters, ids)
+    long.check_objects(reading, tally)
 
 
-def _id_column(table: Table, free: list[int]) -> int | None:
+def count_matrix(
+    table: Table,
+    tally: Tally,
+    objects: Column,
+    raters: Sequence[Column],
+    workers: Sequence[str],
+    gold: Column | None = None,
+) -> Reading:
+    """Count the cells in the raters' columns."""
+    cells = melted(raters, workers)
+    tally.skipped[BLANK] += cells.empty
+    roles = (
+        objects.take(cells.rows),
+        cells.names.named(", ".join(workers)),
+        cells.labels.named("each worker's column"),
+    )
+    reading = count_rows(table, tally, roles, gold=gold, rows=cells.rows)
+    return replace(reading, used=reading.used | {column.name for column in raters})
+
+
+def row_numbers(table: Table) -> Column:
+    """Each row's number, from 1."""
+    return Column.numbering("row number", np.arange(1, len(table) + 1))
+
+
+def id_column(table: Table, free: list[Column]) -> Column | None:
     """A column named like an id, or a first column of short values that never repeat."""
-    named = sorted(free, key=lambda column: -names.object_fit(table.header[column]))
-    named = [column for column in named if names.object_fit(table.header[column])]
-    for column in named or [i for i in free[:1] if i == 0]:
-        cells = [row[column].strip() for _, row in table.rows()]
-        different = len(set(cells))
-        if named:
-            is_text = names.object_fit(table.header[column]) == 3 and max(map(len, cells)) > 200
-            if different * 4 >= len(cells) * 3 and not is_text:
-                return column
-        elif different == len(cells) and not any(" " in cell or len(cell) > 200 for cell in cells):
-            others = {cell.strip() for _, row in table.rows() for cell in row[1:]}
-            if different > MOST_CLASSES or not others.issuperset(cells):
-                return column
-    return None
-
-
-def _totals_line(table: Table, tally: Tally, column: int) -> int | None:
-    line, cells = max(table.rows())
-    if not names.is_totals(cells[column]):
+    ids = sorted(
+        (c for c in free if names.object_fit(c.name)), key=lambda c: -names.object_fit(c.name)
+    )
+    for column in ids:
+        is_text = names.object_fit(column.name) == 3 and max(map(len, column.values)) > 200
+        if _nearly_all_different(table, column) and not is_text:
+            return column
+    if ids or table.columns[0] not in free:
         return None
-    tally.notes.append(f"Left out {table.unit} {line}, {quote(cells[column])}.")
-    return line
+    cells = set(map(str.strip, table.columns[0].values))
+    if len(cells) < len(table) or any(" " in cell or len(cell) > 200 for cell in cells):
+        return None
+    if len(cells) <= FEW_CLASSES:
+        others = {cell.strip() for column in table.columns[1:] for cell in column.values}
+        return None if others.issuperset(cells) else table.columns[0]
+    return table.columns[0]
 
 
-def _values(table: Table, tally: Tally, columns: list[int], totals: int | None) -> _Values:
-    """Each column's labels with their counts. Counting stops once a column is plainly text."""
-    cells: _Values = {column: Counter() for column in columns}
-    for line, row in table.rows():
-        if line != totals:
-            for column in compress(range(len(row)), row):
-                if column in cells and len(cells[column]) <= 4 * MOST_CLASSES:
-                    cells[column][row[column]] += 1
-    values: _Values = {column: Counter() for column in columns}
-    for column, seen in cells.items():
-        for cell, count in seen.items():
-            if key := tally.vocabulary.key(cell):
-                values[column][key] += count
-    return values
+def _nearly_all_different(table: Table, column: Column) -> bool:
+    """In each file, where there are several: they may be about the same objects."""
+    size = len(column.values)
+    if table.paths is not None and table.files > 1:
+        size = len(table) - measures.repeats(column.codes, table.paths.codes)
+    return size * 4 >= len(table) * 3
 
 
-def _raters(table: Table, tally: Tally, values: _Values) -> list[int]:
+def _without_totals(table: Table, tally: Tally) -> Table:
+    for column in [c for c in table.columns if names.object_fit(c.name)][:1] + table.columns[:1]:
+        if len(table) > 1 and names.is_totals(cell := column[-1]):
+            tally.notes.append(f"Left out {table.place(len(table) - 1)}, {quote(cell)}.")
+            return table.take(np.arange(len(table) - 1))
+    return table
+
+
+def _raters(table: Table, tally: Tally, values: Values) -> list[Column]:
     """The columns that are named like raters, or else those that share one set of classes."""
-    header = table.header
-    possible = {
-        column: seen
-        for column, seen in values.items()
-        if header[column] and len(seen) <= MOST_CLASSES and _may_be_rater(header[column])
-    }
-    numbered = {i: seen for i, seen in possible.items() if names.is_numbered_rater(header[i])}
-    raters = _sharing_classes(table, numbered if len(numbered) > 1 else possible)
+    possible = with_few_classes({c: seen for c, seen in values.items() if _may_be_rater(c.name)})
+    numbers = {c: seen for c, seen in possible.items() if names.is_numbered_rater(c.name)}
+    raters, doubts = sharing_classes(numbers if len(numbers) > 1 else possible)
+    if doubts:
+        raise Doubt(
+            f"cannot tell whether {shown(doubts)} should be read with the raters {shown(raters)}: "
+            "list the raters with --rater-columns",
+            [*raters, *doubts],
+            suggested(table) or _each_question(table, [*raters, *doubts]),
+        ).question()
     if len(raters) < 2 or _is_long(table, values, raters):
-        raise InputError(
-            f"found no worker column among {table.show()}: name it with --worker-column, "
-            "or a column for each worker with --rater-columns"
-        )
+        items = sum(map(names.is_item, table.header)) > 1
+        raise long.no_worker(table, *[_RATER_ROWS] * items)
     if others := [column for column, seen in values.items() if seen and column not in raters]:
+        others = [column.named(table.title(column)) for column in others]
         tally.notes.append(
-            f"Read as raters: {table.show(raters)}; not {table.show(others)}. "
-            "--rater-columns chooses others."
+            f"Read as raters: {shown(raters)}; not {shown(others)}. --rater-columns chooses others."
         )
     return raters
 
 
 def _may_be_rater(name: str) -> bool:
-    words = names.words(name)
-    if names.is_aside(name) or names.object_fit(name) or names.label_fit(name) in (1, 3):
+    if (
+        not name
+        or names.is_aside(name)
+        or names.object_fit(name)
+        or names.label_fit(name) in (1, 3)
+    ):
         return False
-    return names.is_numbered_rater(name) or not any(map(_NO_RATER.fullmatch, words))
+    return names.is_numbered_rater(name) or not any(map(_NO_RATER.fullmatch, names.words(name)))
 
 
-def _is_long(table: Table, values: _Values, raters: list[int]) -> bool:
+def _is_long(table: Table, values: Values, raters: list[Column]) -> bool:
     """Whether this is rather a long table whose workers are numbered like its classes."""
-    repeats = [i for i in values if i not in raters and len(values[i]) * 2 <= values[i].total()]
-    return len(raters) == 2 and len(table.header) == 3 and repeats == [0]
+    repeats = [c for c, seen in values.items() if c not in raters and len(seen) * 2 <= seen.total()]
+    return len(raters) == 2 and len(table.columns) == 3 and repeats == table.columns[:1]
 
 
-def _sharing_classes(table: Table, possible: _Values) -> list[int]:
-    """The columns that hold the classes on which most of them agree, and the empty ones."""
-    sets = Counter(frozenset(seen) for seen in possible.values() if len(seen) > 1)
-    if singles := frozenset(key for seen in possible.values() if len(seen) == 1 for key in seen):
-        sets.setdefault(singles, 0)
+def _each_question(table: Table, columns: list[Column]) -> list[Choice]:
+    """`ann_pet, bo_pet, ann_ok, bo_ok` are two raters on two questions: the raters agree."""
+    found = []
+    for groups in _axes(columns):
+        each = [melted(group, [c.name for c in group]) for group in groups.values()]
+        kappas = [measures.agreement(one.rows, one.labels.codes) for one in each if len(one.rows)]
+        shared = all(frozenset.intersection(*(c.keys for c in g)) for g in groups.values())
+        if shared and kappas:
+            found.append((sum(k.kappa - k.error for k in kappas) / len(kappas), groups))
+    found.sort(key=lambda pair: -pair[0])
+    if not found or found[0][0] < (found[1][0] + 0.15 if len(found) > 1 else 0):
+        return []
+    return [
+        Choice(naming(table, "rater-columns", *group), f"if {quote(word)} is the question")
+        for word, group in found[0][1].items()
+        if not any(one.question for one in ticks.radio_buttons(group))
+    ]
 
-    def support(classes: frozenset[str]) -> tuple[int, int, list[str]]:
-        # A rater with few labels may have used only one of two classes.
-        partial = sum(len(s) == 1 and s.keys() <= classes for s in possible.values())
-        return sets[classes] + (partial if len(classes) <= 2 else 0), -len(classes), sorted(classes)
 
-    classes = max((one for one, _ in sets.most_common(50)), key=support, default=frozenset())
-    # Words in common are no accident, but any rating has the numbers 1 and 2.
-    numeric = all(map(_NUMBER.fullmatch, classes))
-    raters, doubts = [], []
-    for column, seen in possible.items():
-        share = sum(seen[key] for key in classes) / seen.total() if seen else 1
-        named = names.is_numbered_rater(table.header[column])
-        if share >= _SURE_SHARE or (share and (named or not numeric)):
-            raters.append(column)
-        elif share >= _DOUBTFUL_SHARE or sets[frozenset(seen)] > 1:
-            doubts.append(column)
-    if doubts:
-        raise InputError(
-            f"cannot tell whether {table.show(doubts)} should be read with the raters "
-            f"{table.show(raters)}: list the raters with --rater-columns"
-        )
-    return raters
+def _axes(columns: list[Column]) -> list[dict[str, list[Column]]]:
+    """The columns by either part of their names, if they have each part with each other one."""
+    for split in (str.rpartition, str.partition):
+        for mark in "_.: -":
+            parts = [split(column.name, mark)[::2] for column in columns]
+            axes: list[dict[str, list[Column]]] = [{}, {}]
+            for column, both in zip(columns, parts, strict=True):
+                for groups, part in zip(axes, both, strict=True):
+                    groups.setdefault(part, []).append(column)
+            sizes = [len(groups) for groups in axes]
+            if min(sizes) > 1 and sizes[0] * sizes[1] == len(set(parts)) == len(columns):
+                return axes
+    return []
+
+
+def _check(reading: Reading, raters: list[Column], ids: Column | None) -> None:
+    """Ask, unless the columns can be raters and the rows objects."""
+    table = reading.table
+    cause = (
+        _not_raters(raters) or rater_checks.objection(reading) or _not_objects(reading, raters, ids)
+    )
+    if not cause:
+        return
+    choices = suggested(table) or _each_question(table, raters)
+    workers = reading.workers.values
+    people = ids is not None and _names_people(ids)
+    if people or rater_checks.named_like_items(workers) or rater_checks.seems_transposed(reading):
+        choices = [*choices, _RATER_ROWS]
+    elif not choices and (fields := rater_checks.named_like_fields(workers)):
+        rest = [column for column in raters if column.name not in fields]
+        if len(rest) > max(1, len(fields)):
+            choices = [Choice(naming(table, "rater-columns", *rest), "if those are raters")]
+    cause = f"found no worker column, and {shown(raters)} do not seem to be raters: {cause}"
+    raise Doubt(cause, table.columns, choices, _OTHERWISE).question()
+
+
+def _not_raters(raters: list[Column]) -> str:
+    plain = [column for column in raters if not names.is_named_rater(column.name)]
+    if any(one.question for one in ticks.radio_buttons(plain)):
+        return "they are the options of a question"
+    if axes := _axes(raters):
+        # `expert_1, expert_2, novice_1, novice_2` are four raters.
+        numbers = any(all(map(str.isdigit, parts)) for parts in axes)
+        if not numbers or any(names.is_field(part) for groups in axes for part in groups):
+            return "their names hold two things each, such as a rater and a question"
+    return ""
+
+
+def _not_objects(reading: Reading, raters: list[Column], ids: Column | None) -> str:
+    table = reading.table
+    if all(names.is_named_rater(column.name) for column in raters):
+        return ""
+    if ids is not None:
+        return f"the rows seem to be people, going by {quote(ids.name)}" * _names_people(ids)
+    about = [c for c in table.columns if c not in raters and looks.may_name_objects(c)]
+    sure = any(looks.is_content(column) or names.object_fit(column.name) > 3 for column in about)
+    if sure and measures.distinct(group_codes(*(c.codes for c in about))) <= 0.6 * len(table):
+        return f"several rows are about the same {quote(about[0].name)}"
+    return ""
+
+
+def _names_people(ids: Column) -> bool:
+    named_so = names.is_person(ids.name) and names.plain(ids.name) != "name"
+    return not names.object_fit(ids.name) > 1 and (named_so or looks.look(ids) == "people")

@@ -1,21 +1,28 @@
-"""Zooniverse's classification exports."""
+"""Zooniverse's classification exports, and the extracts that its aggregation tool makes of them."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
-from adasprt.offline.files.formats.columns import (
-    choose_question,
-    dicts,
-    field,
-    nested,
-    optional_field,
-)
-from adasprt.offline.files.tables.cells import label_key
-from adasprt.offline.files.tables.records import text_of
+import numpy as np
+
+from adasprt.offline.files.checks.asking import Choice, Doubt, option
+from adasprt.offline.files.formats.columns import count_export, field, flagged, prefixed, without
+from adasprt.offline.files.formats.questions import choose_label
+from adasprt.offline.files.shapes import ticks
+from adasprt.offline.files.shapes.nesting import Record, dicts, unfolded
+from adasprt.offline.files.tables.cells import label_key, ticks_text
+from adasprt.offline.files.tables.column import Column, Mask
 from adasprt.offline.files.tables.table import Table
+from adasprt.offline.files.tables.values import parse, text_of
 from adasprt.offline.files.tally import Tally
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.text import listed, quote
+
+_WORDING = "wording of "
+_NO_OPTION = ("data.aggregation_version", "data.None")
+_LETTERS = re.compile(r"[^\W_]+")
 
 
 def matches(table: Table) -> bool:
@@ -23,55 +30,121 @@ def matches(table: Table) -> bool:
     return table.has("annotations") and (table.has("subject_ids") or table.has("workflow_id"))
 
 
+def is_extract(table: Table) -> bool:
+    """Whether the columns are those of an extract."""
+    return table.has("subject_id", "extractor", "task")
+
+
 def read(table: Table, tally: Tally) -> None:
-    """Count the answers to one task of one workflow."""
-    name = field(table, tally.options.object_column, "--object-column", "subject_ids")
-    worker = field(table, tally.options.worker_column, "--worker-column", "user_name")
-    annotations = field(table, None, "", "annotations")
-    workflow = optional_field(table, "workflow_id", "workflow_name")
-    wanted = _workflow(table, tally.options.workflow)
-    found = []
-    tasks: dict[str, set[str]] = {}
-    for line, row in table.rows():
-        if workflow and label_key(workflow.of(row)) != wanted:
-            tally.skipped["other workflow"] += 1
-            continue
-        values = dict(_values(nested(annotations.of(row), f"{table.unit} {line}, annotations")))
-        for task, value in values.items():
-            tasks.setdefault(task, set()).update([value] if value else [])
-        found.append((line, name.of(row), worker.of(row), values))
-    task = choose_question(tasks, tally, "tasks")
-    tally.columns = {"object": name.name, "worker": worker.name, "label": task}
-    tally.count(
-        (line, subject, user, values.get(task, "")) for line, subject, user, values in found
-    )
+    """Count the answers to one task of one workflow, under one wording."""
+    options = tally.options
+    table = _one_workflow(table, tally)
+    table, columns = unfolded(table, field(table, None, "", "annotations"), _record)
+    task, _, version = (options.label_column or "").partition("@")
+    tally.options = replace(options, label_column=task or None)
+    tasks = [column for column in columns if not column.name.startswith(_WORDING)]
+    label = choose_label(table, tasks, tally, kind="tasks")
+    wording = next((c for c in columns if c.name == _WORDING + label.name), None)
+    if wording is not None and version != "*":
+        other = _other_wordings(table, label.name, wording, version)
+        table, label = without(table, tally, other, "other wording"), label.take(~other)
+    name = field(table, options.object_column, "--object-column", "subject_ids")
+    worker = field(table, options.worker_column, "--worker-column", "user_name")
+    expert = flagged(table, "gold_standard")
+    gold = label.only(expert).named("gold_standard") if expert.any() else None
+    count_export(table, tally, (name, worker, label), gold=gold)
 
 
-def _workflow(table: Table, given: str | None) -> str:
-    """The workflow that the user named by id or name, or the only one. T0 differs in each."""
-    ids = optional_field(table, "workflow_id", "workflow_name")
+def read_extract(table: Table, tally: Tally) -> None:
+    """Count the answers to one task. Each option has a column."""
+    options = tally.options
+    table = _one_workflow(table, tally)
+    tasks = field(table, None, "", "task")
+    named = options.label_column and table.lookup(options.label_column) is not None
+    if len(tasks.values) > 1 or (options.label_column and not named):
+        answers = _extracted(table, "").label
+        each = [
+            answers.take(tasks.codes == at).named(t) for at, t in enumerate(tasks.values[:1000])
+        ]
+        wanted = choose_label(table, each, tally, kind="tasks").name
+        table = without(table, tally, ~tasks.where(wanted.__eq__), "other task")
+        tally.options = replace(options, label_column=None)
+    question = _extracted(table, field(table, None, "", "task")[0])
+    name = field(table, options.object_column, "--object-column", "subject_id")
+    worker = field(table, options.worker_column, "--worker-column", "user_name")
+    count_export(table, tally, (name, worker, choose_label(table, [], tally, options=[question])))
+
+
+def _extracted(table: Table, task: str) -> ticks.Options:
+    if (choice := table.get("data.choice")) is not None and not ticks.holds_ticks(choice):
+        raise InputError("this extract is of a survey task: name the classification export instead")
+    columns = [c for c in prefixed(table, "data.") if c.name not in _NO_OPTION and c.keys]
+    if not columns or not all(map(ticks.holds_ticks, columns)):
+        raise InputError("this extract is of no question task: it has no column for each answer")
+    return ticks.Options(task, {column.name[len("data.") :]: column for column in columns})
+
+
+def _one_workflow(table: Table, tally: Tally) -> Table:
+    """The rows of the workflow that the user named by id or name, or of the only one."""
+    ids = table.get("workflow_id", "workflow_name")
     if ids is None:
-        return ""
-    titles = optional_field(table, "workflow_name") or ids
-    pairs = Counter((ids.of(row), titles.of(row)) for _, row in table.rows())
-    rows: Counter[str] = Counter()
-    names = {}
-    for (cell, title), count in pairs.items():
-        rows[label_key(cell)] += count
-        names[label_key(cell)] = title
-    found = set(rows) - {""} or {""}
+        return table
+    ids, given = ids.map(label_key), tally.options.workflow
+    titles = table.get("workflow_name") or ids
+    names = {key: titles[ids.first_row(code)] for code, key in enumerate(ids.values[:1000])}
+    found = set(ids.values) - {""} or {""}
     if given:
         key = label_key(given)
-        found = found & {key} or {label_key(i) for i, title in pairs if label_key(title) == key}
+        found = found & {key} or set(ids.take(titles.where(lambda t: label_key(t) == key)).values)
     if len(found) == 1:
-        return found.pop()
+        return without(table, tally, ~ids.where(found.__contains__), "other workflow")
+    rows = Counter(dict(zip(names, ids.counts.tolist(), strict=False)))
     shown = listed([f"{quote(i)} ({quote(names[i])}, {n:,} rows)" for i, n in rows.most_common()])
     cause = f"no single workflow is {quote(given)}" if given else "it mixes several workflows"
     raise InputError(f"{cause}. Choose one with --workflow: {shown}")
 
 
-def _values(annotations: object) -> Iterator[tuple[str, str]]:
-    """Each task's answer. Drawings are no answers, and a combo task holds other tasks."""
+def _other_wordings(table: Table, task: str, wording: Column, wanted: str) -> Mask:
+    """The rows of versions in which the task asked something else than in the wanted one."""
+    versions = table.get("workflow_version") or wording.named("")
+    asked: dict[str, Counter[str]] = {}
+    held = wording.filled
+    pairs = Counter(zip(versions.take(held).cells(), wording.take(held).cells(), strict=True))
+    for (version, text), count in pairs.items():
+        asked.setdefault(version, Counter())[text] += count
+    # Within one version, other words are a translation.
+    texts = {version: seen.most_common(1)[0][0] for version, seen in asked.items()}
+    groups: dict[tuple[str, ...], list[str]] = {}
+    for version, text in texts.items():
+        groups.setdefault(tuple(_LETTERS.findall(text.casefold())), []).append(version)
+    for group in groups.values():
+        if wanted in group:
+            return ~versions.where(set(group).__contains__)
+    if len(groups) < 2 and not wanted:
+        return np.zeros(len(table), bool)
+    choices = [
+        Choice(
+            option("label-column", f"{task}@{group[0]}"),
+            f"{quote(texts[group[0]])}, in {listed(group, 8)}: "
+            f"{sum(asked[version].total() for version in group):,} rows",
+        )
+        for group in groups.values()
+    ]
+    cause = (
+        f"no version is {quote(wanted)}"
+        if wanted
+        else f"the task {quote(task)} has several wordings"
+    )
+    merge = option("label-column", f"{task}@*")
+    raise Doubt(cause, (), choices, f"If they all ask the same, give {merge}.").question()
+
+
+def _record(cell: str) -> list[Record]:
+    return [dict(_values(parse(cell.encode(errors="surrogateescape")) if cell.strip() else None))]
+
+
+def _values(annotations: object) -> Iterator[tuple[str, object]]:
+    """Each task's answer and wording. Drawings are no answers, and a combo task holds others."""
     for annotation in dicts(annotations):
         if "task" not in annotation:
             continue
@@ -79,8 +152,10 @@ def _values(annotations: object) -> Iterator[tuple[str, str]]:
         if not isinstance(value, list):
             yield task, text_of(value)
         elif not (inner := dicts(value)):
-            yield task, " + ".join(sorted(text_of(item).strip() for item in value))
+            yield task, ticks_text(map(text_of, value))
         elif all("choice" in item for item in inner):
-            yield task, " + ".join(sorted({text_of(item["choice"]) for item in inner}))
+            yield task, ticks_text(text_of(item["choice"]) for item in inner)
         else:
             yield from _values(inner)
+        if wording := annotation.get("task_label"):
+            yield _WORDING + task, wording

@@ -1,7 +1,9 @@
 """What the text of a cell means: an id, a label, yes or no."""
 
+import hashlib
 import re
 import unicodedata
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
 from adasprt.schemas import limits
@@ -93,6 +95,33 @@ def yes_or_no(cell: str) -> bool | None:
     return True if key in _YES else False if key in _NO else None
 
 
+def ticks_text(ticks: Iterable[str]) -> str:
+    """Several ticks as one label, the same in any order."""
+    return " + ".join(sorted({tick.strip() for tick in ticks} - {""}))
+
+
+def joined_id(cells: Sequence[str]) -> str:
+    """Cells as one id. Whole texts are too long for one, and end in their digest."""
+    parts = [cell.strip() for cell in cells]
+    if len(parts) > 1:
+        parts = [part.replace("\\", "\\\\").replace("|", "\\|") for part in parts]
+    text = " | ".join(parts) if any(parts) else ""
+    if len(text) <= limits.ID_CHARACTERS:
+        return text
+    return f"{text[:100]}#{hashlib.sha256(text.encode(errors='surrogatepass')).hexdigest()[:32]}"
+
+
+def are_plain_ids(cells: list[str]) -> bool:
+    """Whether `Ids` would surely take each of these cells as it stands. This is far quicker."""
+    if not all(cells) or max(map(len, cells), default=0) > limits.ID_CHARACTERS:
+        return False
+    text = "".join(cells)
+    if not (text.isascii() and text.isprintable()):
+        return False
+    edged = "\n".join(["", *cells, ""]) if any(mark in text for mark in " '.+") else ""
+    return not any(sign in edged for sign in ("\n ", " \n", "\n'", ".0\n", "e+", "E+"))
+
+
 class Ids(dict[str, str]):
     """Cell -> id, or "" for a blank. Each new cell is checked once.
 
@@ -121,6 +150,10 @@ class Ids(dict[str, str]):
     def find(self, cell: str) -> str | None:
         """The id that `cell` spells, if it has been seen."""
         return self.get(cell) or self.get(self._read(cell)[1])
+
+    def spelled(self, cell: str) -> str:
+        """The plainest spelling of the id in `cell`."""
+        return self._read(cell)[1]
 
     def respellings(self) -> dict[str, str]:
         """7.0 -> 7 for each such id, unless others such as 7.1 show that the point is meant."""

@@ -11,6 +11,7 @@ def _set(text: str) -> frozenset[str]:
 
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+")
+_FILE_NAME = re.compile(r"\w\.(jpe?g|png|gif|tiff?|webp|wav|mp[34]|html?|pdf|txt)\Z", re.IGNORECASE)
 _ID_WORDS = _set("id ids uid uuid idx index no nr num number key name")
 _OBJECTS = _set(
     "object item task question subject unit example instance sample document doc image img hit "
@@ -31,6 +32,41 @@ _ASIDES = _set(
     "comment comments feedback note notes remark remarks reason time timestamp date at duration "
     "seconds confidence strength"
 )
+_ABOUT_TRUTH = _set("label labels answer class category value standard ground annotation choice")
+_PEOPLE = _set(
+    "respondent person expert member student email emailaddress mail name yourname fullname who by "
+    "account player crowdworker pid prolific prolificpid teacher doctor clinician radiologist ann"
+)
+_CONTENTS = _set(
+    "text content body title headline sentence tweet post message review prompt query input inputs "
+    "data passage snippet utterance premise hypothesis claim caption stimulus stimuli word phrase "
+    "image img audio video url file filename document abstract source item"
+)
+_ITEMS = (_OBJECTS | _CONTENTS | _set("q qid stim trial pic picture photo statement")) - {"doc"}
+_QUESTIONS = _set(
+    "question criterion criteria aspect dimension metric attribute property facet variable field "
+    "measure schema scheme"
+)
+_OCCASIONS = _set(
+    "round attempt pass repeat repetition rep retake revision version session batch hit assignment "
+    "page set run wave phase stage day week block iteration job pool project file folder"
+)
+_FIELDS = _set(
+    "status state metadata meta lang language source type kind flag flagged was were can should "
+    "enabled active valid deleted skipped cancelled canceled completed finished approved rejected "
+    "verified checked reviewed correct gender sex age country region domain genre topic group "
+    "condition version year month length size width height number num weight prob probability "
+    "percent pct ratio std median min max mode entropy unanimous aggregate aggregated merged "
+    "combined overall resolved pred class category retweet retweeted yes no true false none other "
+    "neither both unsure unknown unclear positive negative neutral spam ham toxic toxicity obscene "
+    "threat insult hate hateful offensive abusive rude sarcasm sarcastic irony ironic sexist "
+    "anger fear sadness disgust surprise sentiment stance emotion relevant relevance fluency "
+    "coherence consistency adequacy accuracy quality correctness helpfulness harmfulness clarity "
+    "grammar grammaticality readability informativeness factuality difficulty racist"
+)
+_SUMMARIES = _set(
+    "all majority consensus final merged combined adjudicated aggregated total summary"
+)
 _OTHERS = _set("specificity sensitivity price capacity active workers prior")
 _TOTALS = _set("total totals grandtotal sum average mean")
 _EXPORTS = ("_", "input:", "output:", "assignment:", "input.", "answer.")
@@ -46,6 +82,7 @@ def words(name: str) -> tuple[str, ...]:
     return tuple(word.lower() for word in found)
 
 
+@lru_cache(maxsize=4096)
 def plain(name: str) -> str:
     """A name without case, spaces or punctuation."""
     return "".join(words(name))
@@ -61,6 +98,7 @@ def _fit_to_stems(name: str, stems: frozenset[str]) -> int:
     return int(len(parts) > 2 and parts[-1] in _ID_WORDS and parts[-2] in stems)
 
 
+@lru_cache(maxsize=4096)
 def object_fit(name: str) -> int:
     """5 for `object`, 2 to 4 for another word for it, 1 for anything that may be an id."""
     if plain(name) in ("object", "objectid"):
@@ -70,6 +108,7 @@ def object_fit(name: str) -> int:
     return int(bool(_OTHER_IDS.intersection(words(name)[-1:])) and not worker_fit(name))
 
 
+@lru_cache(maxsize=4096)
 def worker_fit(name: str) -> int:
     """5 for `worker`, and less for other words for it."""
     return 5 if plain(name) in ("worker", "workerid") else _fit_to_stems(name, _WORKERS)
@@ -86,8 +125,78 @@ def label_fit(name: str) -> int:
 
 
 def truth_fit(name: str) -> int:
-    """1 for `truth`, `gold` and the like."""
-    return int(plain(name) in _TRUTHS)
+    """2 for `truth`, `gold` and the like, and 1 for `label_gold` or `ground_truth_class`."""
+    if plain(name) in _TRUTHS:
+        return 2
+    parts = set(words(name))
+    marks = parts & {"gold", "golden", "truth", "groundtruth", "gt", "true"}
+    return int(bool(marks) and len(parts) > 1 and parts - marks <= _ABOUT_TRUTH)
+
+
+def is_person(name: str) -> bool:
+    """Whether this may name the worker where nothing fits better: `email`, `labeled_by`."""
+    parts = words(name)
+    if parts[-1:] == ("by",) or worker_fit(name):
+        return True
+    joined = plain(name)
+    return joined in _PEOPLE or (
+        parts[-1:] != ()
+        and parts[-1] in _ID_WORDS | {"email"}
+        and (parts[-2:-1] != () and parts[-2] in _PEOPLE | _WORKERS)
+    )
+
+
+def is_people(name: str) -> bool:
+    """Whether this names a list of workers: `annotators`, `worker_ids`, `responses.users`."""
+    last = name.rpartition(".")[2]
+    return bool(worker_fit(last) or worker_fit(plain(last).removesuffix("list").removesuffix("s")))
+
+
+def is_answers(name: str) -> bool:
+    """Whether this names several labels: `annotations`, `votes_by_worker`."""
+    return any(word.removesuffix("s") in _LABELS | {"rating"} for word in words(name)[:3])
+
+
+def is_content(name: str) -> bool:
+    """Whether this is what workers are shown: `text`, `image_url`, `sentence1`."""
+    parts = [word for word in words(name) if not word.isdigit()]
+    return bool(parts) and parts[-1] in _CONTENTS
+
+
+def is_item(name: str) -> bool:
+    """Whether this heads one object's column: `Q3`, `image_12`, `cat.jpg`, `Is it spam? [3]`."""
+    parts = words(name)
+    numbered = len(parts) > 1 and parts[0] in _ITEMS and parts[1].isdigit()
+    return numbered or "?" in name or bool(_FILE_NAME.search(name)) or len(name.split()) > 5
+
+
+def is_question(name: str) -> bool:
+    """Whether this says which question a row answers."""
+    return bool(_QUESTIONS.intersection(words(name)))
+
+
+def is_occasion(name: str) -> bool:
+    """Whether this says when a worker answered, who may be asked the same thing again."""
+    return bool(_OCCASIONS.intersection(words(name)))
+
+
+def is_field(name: str) -> bool:
+    """Whether this is a property of an object, a question or an answer, and hardly a person."""
+    return bool(_FIELDS.intersection(words(name))) and not is_named_rater(name)
+
+
+def is_summary(name: str) -> bool:
+    """Whether this holds what several workers came to."""
+    return bool(_SUMMARIES.intersection(words(name)))
+
+
+def is_named_rater(name: str) -> bool:
+    """Whether the name itself says that this is a rater: `rater_1`, `Coder B`, `w3`, `label2`."""
+    parts = words(name)
+    short = len(parts) == 2 and parts[1].isdigit()
+    if short and parts[0] in _PEOPLE | {"annot", "human", "model", "llm", "rating"}:
+        return True
+    return is_numbered_rater(name) and (len(parts[0]) > 1 or parts[0] in "acejlruw")
 
 
 def is_totals(cell: str) -> bool:

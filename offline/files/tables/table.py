@@ -1,13 +1,16 @@
-"""A header and rows of text, and finding both in a grid of cells."""
+"""Named columns of text, and where in which file each row stood."""
 
-from collections import Counter
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from itertools import islice
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import PurePosixPath
 
-from adasprt.offline.files.tables.cells import clean, yes_or_no
-from adasprt.offline.files.tables.names import known_names, plain
+import numpy as np
+
+from adasprt.offline.files.tables.column import Column, Numbers
+from adasprt.offline.files.tables.names import plain
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.text import listed, quote
 
@@ -15,57 +18,83 @@ from adasprt.schemas.text import listed, quote
 COLUMNS = 16_384
 #: Empty cells that a file leaves out cost it no bytes, so they have a limit of their own.
 OMITTED_CELLS = 50_000_000
-#: How many rows are looked at to find the separator and the header.
-SAMPLE_ROWS = 100
+
+#: What options call a row's file, its folder, its number in the file, and what a `*` stood for.
+FILE, FOLDER, ROW, KEY = "@file", "@folder", "@row", "@key"
 
 #: A row's line in the file, and its cells.
 Row = tuple[int, list[str]]
-#: Starts again from the first row at each call.
-Grid = Callable[[], Iterable[Row]]
+
+_WORD_OF_FILE = re.compile(rf"{FILE}\.([1-9])")
+_SUFFIX = re.compile(r"(\.(csv|tsv|txt|tab|json|jsonl|ndjson|xlsx))?(\.gz)?\Z", re.IGNORECASE)
+_ROWS_AT_ONCE = 4096
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
-    """Rows that can be read any number of times."""
+    """Columns of one length. No row is empty."""
 
-    header: list[str]
-    grid: Grid
-    #: The header's line. 0 where there is none in the grid.
-    header_line: int = 0
-    #: False where the file names no columns, and `header` holds their numbers.
+    columns: list[Column]
+    lines: Numbers
+    #: False where the file names no columns, and their names are their numbers.
     named: bool = True
     #: What the number of a row counts.
     unit: str = "line"
     notes: tuple[str, ...] = ()
+    #: Reads the file again, with what was taken for its header as a row.
+    reread: Callable[[], "Table"] | None = None
+    #: Each row's path, where the rows come from files.
+    paths: Column | None = field(default=None, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @cached_property
+    def header(self) -> list[str]:
+        """The columns' names."""
+        return [column.name for column in self.columns]
 
     def rows(self) -> Iterator[Row]:
-        """The rows that hold anything, each as long as the header."""
-        width, omitted = len(self.header), 0
-        rows = iter(self.grid())
-        # Files that were joined repeat their header.
-        repeat = next((c for n, c in rows if n == self.header_line), 0) if self.header_line else 0
-        for row in rows:
-            line, cells = row
-            if not (cells and (cells[0].strip() or "".join(cells).strip())) or cells == repeat:
-                continue
-            if len(cells) == width:
-                yield row
-            elif "".join(cells[width:]).strip():
-                raise InputError(
-                    f"{self.unit} {line} has {len(cells)} cells, and the header has {width}: "
-                    "put quotes around a value that holds the separator"
-                )
-            else:
-                omitted += max(0, width - len(cells))
-                require_few_omitted(omitted)
-                yield line, cells[:width] + [""] * (width - len(cells))
+        """Each row's line and cells."""
+        values = [np.array(column.values, object) for column in self.columns]
+        for start in range(0, len(self), _ROWS_AT_ONCE):
+            part = slice(start, start + _ROWS_AT_ONCE)
+            cells = (v[c.codes[part]].tolist() for v, c in zip(values, self.columns, strict=True))
+            rows = map(list, zip(*cells, strict=True))
+            yield from zip(self.lines[part].tolist(), rows, strict=True)
+
+    def take(self, rows: Numbers) -> "Table":
+        """The rows at these positions, or those of a mask."""
+        if rows.dtype == bool and rows.all():
+            return self
+        if (len(rows) - len(self)) * len(self.columns) > 2 * OMITTED_CELLS:
+            raise InputError(
+                f"with a row for each label the table grows by more than the limit of "
+                f"{2 * OMITTED_CELLS:,} cells: leave out the columns that are not needed"
+            )
+        columns = [column.take(rows) for column in self.columns]
+        paths = None if self.paths is None else self.paths.take(rows)
+        return replace(self, columns=columns, lines=self.lines[rows], paths=paths, reread=None)
+
+    def changed(self, add: Iterable[Column] = (), drop: Iterable[Column] = ()) -> "Table":
+        """The same rows with other columns."""
+        dropped = set(drop)
+        columns = [*(column for column in self.columns if column not in dropped), *add]
+        require_few_columns(len(columns))
+        return replace(self, columns=columns, reread=None)
 
     def find(self, *names: str) -> int | None:
         """The column with the first of these names that is there, whatever its case."""
         for name in names:
-            for same in (str, str.casefold, plain):
+            # `@file` is no way to spell `file`, nor `votes.*` to spell `votes`.
+            exact = name.startswith("@") or "*" in name or "," in name
+            for same in (str, str.casefold) if exact else (str, str.casefold, plain):
                 wanted = same(name.strip())
-                found = [i for i, cell in enumerate(self.header) if wanted and same(cell) == wanted]
+                found = [
+                    i
+                    for i, cell in enumerate(self.header)
+                    if wanted and same(cell) == wanted and (exact or cell != KEY)
+                ]
                 if len(found) > 1:
                     raise InputError(
                         f"columns {found[0] + 1} and {found[1] + 1} are both called {quote(name)}: "
@@ -75,27 +104,61 @@ class Table:
                     return found[0]
         return None
 
+    def get(self, *names: str) -> Column | None:
+        """As `find`, but the column itself."""
+        at = self.find(*names)
+        return None if at is None else self.columns[at]
+
     def has(self, *names: str) -> bool:
         """Whether every one of these names, given in lower case, is a column's."""
         return set(names) <= {name.casefold() for name in self.header}
 
-    def column(self, given: str, option: str) -> int:
-        """The column that the user gave to `option`, by name or by number."""
-        found = self.find(given)
-        if found is not None:
+    def lookup(self, given: str) -> Column | None:
+        """The column that a user means: by name, by number, or by the last steps of its path."""
+        if (found := self.get(given)) is not None:
             return found
-        if given.isdecimal() and len(given) < 6 and 0 < int(given) <= len(self.header):
-            return int(given) - 1
-        raise InputError(f"{option}: there is no column {quote(given)}; there are {self.show()}")
+        if given.isdecimal() and len(given) < 6 and 0 < int(given) <= len(self.columns):
+            return self.columns[int(given) - 1]
+        if given.startswith("@"):
+            return self._about_rows(given)
+        ending = [c for c in self.columns if c.name.casefold().endswith(f".{given.casefold()}")]
+        return ending[0] if len(ending) == 1 else None
+
+    def column(self, given: str, option: str) -> int:
+        """The position of the column that the user gave to `option`."""
+        found = self.lookup(given)
+        if found not in self.columns:
+            raise self.no_column(given, option)
+        return self.columns.index(found)
+
+    def no_column(self, given: str, option: str) -> InputError:
+        """The refusal of a name that no column has."""
+        return InputError(f"{option}: there is no column {quote(given)}; there are {self.show()}")
 
     def name(self, column: int) -> str:
         """A column's name, or its number where it has none."""
         return self.header[column] or f"column {column + 1}"
 
+    def title(self, column: Column) -> str:
+        """As `name`, for the column itself."""
+        if column.name or column not in self.columns:
+            return column.name
+        return self.name(self.columns.index(column))
+
     def show(self, columns: Iterable[int] | None = None) -> str:
         """Some or all of the columns' names, for a message."""
         chosen = range(len(self.header)) if columns is None else columns
         return listed([quote(self.name(column)) for column in chosen], 40)
+
+    @property
+    def files(self) -> int:
+        """How many files the rows come from."""
+        return 1 if self.paths is None else len(self.paths.values)
+
+    def place(self, row: int) -> str:
+        """Where a row stood, for a message."""
+        file = f"{self.paths[row]}, " if self.paths is not None and self.files > 1 else ""
+        return f"{file}{self.unit} {self.lines[row]}"
 
     @contextmanager
     def at(self, line: int, column: int) -> Iterator[None]:
@@ -107,8 +170,29 @@ class Table:
 
     def without_header(self) -> "Table":
         """The same table, with what was taken for its header as a row."""
-        numbers = [str(column + 1) for column in range(len(self.header))]
-        return replace(self, header=numbers, header_line=0, named=False, notes=())
+        if self.reread is None:
+            numbered = [column.named(str(n)) for n, column in enumerate(self.columns, 1)]
+            return replace(self, columns=numbered, named=False, notes=())
+        table = self.reread()
+        return table.from_file(self.paths[0]) if self.paths is not None and len(self) else table
+
+    def from_file(self, path: str) -> "Table":
+        """The same table, knowing its file."""
+        return replace(self, paths=Column.constant("path", path, len(self)))
+
+    def _about_rows(self, name: str) -> Column | None:
+        paths = Column.constant("", "", len(self)) if self.paths is None else self.paths
+        if name == ROW:
+            starts = np.flatnonzero(np.diff(paths.codes, prepend=-1))
+            sizes = np.diff(starts, append=len(self))
+            return Column.numbering(ROW, np.arange(len(self)) - np.repeat(starts, sizes) + 1)
+        if name == FOLDER:
+            return paths.named(name).map(lambda path: PurePosixPath(path).parent.name)
+        stems = paths.named(name).map(lambda path: _SUFFIX.sub("", PurePosixPath(path).name, 1))
+        if word := _WORD_OF_FILE.fullmatch(name):
+            at = int(word[1])
+            return stems.map(lambda stem: "".join(re.split(r"[\s._-]+", stem)[at - 1 : at]))
+        return stems if name == FILE else None
 
 
 def require_few_omitted(cells: int) -> None:
@@ -126,61 +210,6 @@ def require_few_columns(columns: int) -> None:
         raise InputError(f"the table has more than the limit of {COLUMNS:,} columns")
 
 
-def filled(cells: Sequence[str]) -> int:
-    """How many cells hold something."""
-    return sum(bool(cell.strip()) for cell in cells)
-
-
-def table_of(grid: Grid, unit: str = "line") -> Table:
-    """The table in a grid that may have a title above its header, or no header."""
-    sample = list(islice((row for row in grid() if "".join(row[1]).strip()), SAMPLE_ROWS))
-    if not sample:
-        raise InputError("the file is empty")
-    require_few_columns(max(len(cells) for _, cells in sample))
-    at = _header_position([cells for _, cells in sample])
-    if at is None:
-        return Table(sample[0][1], grid, unit=unit).without_header()
-    line, cells = sample[at]
-    notes = (f"The header is on {unit} {line}; what stands above it is left out.",) if at else ()
-    return Table([clean(cell) for cell in cells], grid, line, unit=unit, notes=notes)
-
-
-def _header_position(rows: list[list[str]]) -> int | None:
-    """The row with the most familiar names, or else the widest, among those before the data."""
-    usual = Counter(map(filled, rows)).most_common(1)[0][0]
-    if max(map(len, rows)) == 1:
-        rows = rows[:1]  # In one column, a title cannot be told from a value.
-    ranks: dict[int, tuple[int, int]] = {}
-    in_data = False
-    for at, cells in enumerate(rows[: SAMPLE_ROWS // 2]):
-        if filled(cells) * 2 <= usual:
-            continue
-        known = known_names(cells)
-        if known >= 3:
-            return at
-        if ranks and _recurs(cells, rows[at + 1 :]):
-            in_data = True
-        elif known == 2 or (not in_data and (known or not _is_data(cells, rows[at + 1 :]))):
-            # A data frame leaves the name of its first column empty.
-            ranks[at] = (known, filled(cells[1:]) if known < 2 else 0)
-        elif ranks or filled(cells) >= usual:
-            in_data = True
-    if not ranks:
-        return None
-    first, top = min(ranks), max(ranks, key=ranks.__getitem__)
-    # A later row with no familiar name may be fuller only because a column has no name.
-    alike = len(rows[first]) == len(rows[top]) and filled(rows[first]) * 2 > len(rows[first])
-    return first if alike and not ranks[top][0] else top
-
-
-def _recurs(cells: list[str], below: list[list[str]]) -> bool:
-    """Labels come again further down their column, and names do not."""
-    others = [row[:50] for row in below if row != cells]
-    return any(a == b and a.strip() for row in others for a, b in zip(cells, row, strict=False))
-
-
-def _is_data(cells: list[str], below: list[list[str]]) -> bool:
-    if not cells[0].strip() and len(set(cells)) == len(cells):
-        return False
-    words = any(len(cell.strip()) > 1 and yes_or_no(cell) is not None for cell in cells[:50])
-    return words or cells[-1].strip() in ("0", "1") or _recurs(cells, below)
+def shown(columns: Sequence[Column]) -> str:
+    """Columns' names, for a message."""
+    return listed([quote(column.name) for column in columns], 40)

@@ -5,17 +5,19 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
-from adasprt.offline.files.tables.table import Row, Table, require_few_omitted, table_of
+from adasprt.offline.files.tables.grid import table_of_rows
+from adasprt.offline.files.tables.table import Row, Table, require_few_omitted
 from adasprt.schemas.errors import InputError
+from adasprt.schemas.text import ZIP_SIGNATURE
 
 UNPACKED_BYTES = 2**29
 #: Sheets pack to about a twentieth. A large one that packs far better is built to exhaust memory.
 PACKING_RATIO = 200
 _SMALL_BYTES = 2**24
 _SHEET_ROWS = 2**20
+_OTHER_DOCUMENTS = ("mimetype", "[Content_Types].xml", "Index/Document.iwa")
 
 
 class Workbook:
@@ -33,6 +35,11 @@ class Workbook:
             self.names = list(self._sheets)
             self.visible = [s.title for s in book.worksheets if s.sheet_state == "visible"]
 
+    def is_empty(self, name: str) -> bool:
+        """Whether a sheet holds nothing."""
+        with _damage_named():
+            return next(_rows(self._sheets[name]), None) is None
+
     def table(self, name: str) -> Table:
         """The table on a sheet, with the values that its formulas had when it was saved."""
         with _damage_named():
@@ -43,11 +50,20 @@ class Workbook:
         left = min(next(i for i, cell in enumerate(cells) if cell) for _, cells in rows)
         width = max(len(cells) for _, cells in rows)
         require_few_omitted(sum(width - len(cells) for _, cells in rows))
-        return table_of(partial(_squared, rows, left, width), "row")
+        squared = [(number, cells[left:] + [""] * (width - len(cells))) for number, cells in rows]
+        return table_of_rows(squared, "row")
 
 
-def _squared(rows: list[Row], left: int, width: int) -> Iterator[Row]:
-    return ((number, cells[left:] + [""] * (width - len(cells))) for number, cells in rows)
+def is_archive(data: bytes) -> bool:
+    """Whether this is a zip of files, as opposed to a workbook, which is a zip too."""
+    if not data.startswith(ZIP_SIGNATURE):
+        return False
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            names = archive.namelist()
+    except Exception:  # Damage is named by whoever reads on.
+        return b"[Content_Types].xml" not in data and b"xl/workbook" not in data
+    return not any(n.endswith("workbook.xml") or n in _OTHER_DOCUMENTS for n in names)
 
 
 @contextmanager

@@ -90,7 +90,7 @@ REFUSED = {
     "binary data": bytes(range(256)) * 4,
     "web page": "<!DOCTYPE html><title>Log in</title>",
     "Git LFS pointer": "version https://git-lfs.github.com/spec/v1\nsize 5\n",
-    "no .xlsx workbook": zipped({"labels.csv": TEXT}),
+    "no .xlsx workbook": zipped({"mimetype": "a spreadsheet", "content.xml": ""}),
     "workbook is damaged": as_xlsx(ROWS)[:-50],
     "unpacks to 20 MiB": zipped({"xl/workbook.xml": b" " * 20 * 2**20}),
     "line 2: not valid JSON": '{"object": 1}\n{"object": \n',
@@ -109,7 +109,7 @@ def test_refusals_name_the_cause(message):
 
 
 def test_paths_that_are_no_file(tmp_path):
-    with pytest.raises(InputError, match=f"{tmp_path}: this is a folder"):
+    with pytest.raises(InputError, match=f"{tmp_path}: there are no label files in it"):
         read_labels(tmp_path)
     (tmp_path / "labels").write_text(TEXT, encoding="utf-8")
     with pytest.raises(InputError, match=r"gone\.csv: no such file"):

@@ -1,0 +1,1 @@
+"""Checking a guessed reading against the data, and asking where it fails."""

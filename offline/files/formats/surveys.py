@@ -1,0 +1,279 @@
+"""A row for each rater, and a column for each object: Google Forms, Qualtrics and the like."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from adasprt.offline.files.checks import answers, looks
+from adasprt.offline.files.checks.asking import Choice, Doubt, naming
+from adasprt.offline.files.formats import long, wide
+from adasprt.offline.files.formats.columns import count_rows, named, narrowed, without
+from adasprt.offline.files.formats.matrix import sharing_classes, values_in, with_few_classes
+from adasprt.offline.files.options import ReadOptions
+from adasprt.offline.files.shapes.stacking import listed_columns, melted
+from adasprt.offline.files.tables import names
+from adasprt.offline.files.tables.cells import clean, joined_id, label_key
+from adasprt.offline.files.tables.column import Column
+from adasprt.offline.files.tables.table import Table, shown
+from adasprt.offline.files.tally import Tally
+from adasprt.offline.files.vocabulary import BLANK
+from adasprt.schemas.errors import InputError
+
+#: What Google Forms calls its first column, in the commonest languages.
+_TIMESTAMP = re.compile(
+    "timestamp|zeitstempel|horodateur|horodatage|marca temporal|marca de tiempo|tijdstempel"
+    "|carimbo de data/hora|informazioni cronologiche|sygnatura czasowa|tidsstämpel|zaman damgası"  # noqa: RUF001
+    "|отметка времени|タイムスタンプ|时间戳记|時間戳記|타임스탬프|cap waktu"
+)
+_BOOKKEEPING = re.compile(
+    r"(start|end|recorded|completion|lastmodified)(date|time)|status|ipaddress|progress|finished"
+    r"|durationinseconds|response(id|set|type)|recipient.*|external(data)?reference|location.*"
+    r"|distributionchannel|userlanguage|(total)?score|totalpoints|id|name|email(address)?|username"
+    r"|sc[0-9]+|qrecaptchascore"
+)
+#: Free text, the order of display, times on a page, and the marks of a quiz.
+_NO_ANSWER = re.compile(
+    r"(_TEXT|_DO(_.+)?|_(First|Last) Click|_Page Submit|_Click Count"
+    r"|\[(Score|Feedback)\]| - Topics)\Z"
+)
+_ABOUT_THE_RATER = re.compile(
+    r"(?i)\b(consent|i agree|agree to (take part|participate)|how old are you|your (age|gender|sex"
+    r"|name|native|first language|education|nationality|country|occupation)|are you (a|an|over|at"
+    r" least) |native speaker)|\A\W*(age|gender|sex|education|country|nationality)\W*\Z"
+)
+#: Previews, tests and spam, by name and by number.
+_NO_RESPONSE = {
+    "survey preview",
+    "survey test",
+    "spam",
+    "preview spam",
+    "imported spam",
+    "1",
+    "2",
+    "8",
+    "9",
+    "12",
+}
+_LIST = "List the columns that are objects with --item-columns."
+_GRID = re.compile(r"(.*\S) ?\[(.+)\]\s*", re.DOTALL)
+_COUNTER = re.compile(r"[0-9]+|[\W_]+")
+
+
+def is_qualtrics(table: Table) -> bool:
+    """Whether the columns are Qualtrics's, or the row that it puts below them."""
+    marked = any(
+        cell.startswith('{"ImportId"') for cell in [table.header[0], *table.columns[0].values[:3]]
+    )
+    header = set(map(names.plain, table.header))
+    return marked or ("responseid" in header and bool(header & {"startdate", "recordeddate"}))
+
+
+def is_form(table: Table) -> bool:
+    """Whether a form wrote the table, and asked about an object in each of its questions."""
+    google = _TIMESTAMP.fullmatch(table.header[0].casefold())
+    if not (google or table.has("id", "start time", "completion time")):
+        return False
+    asked = [c for c in table.columns[1:] if not _BOOKKEEPING.fullmatch(names.plain(c.name))]
+    if sum(map(names.is_named_rater, table.header)) > 1 or _object_in_rows(asked):
+        return False
+    about = any(names.object_fit(c.name) or looks.is_content(c) for c in table.columns[1:])
+    return not about or sum(names.is_item(column.name) for column in asked) > 1
+
+
+def has_rater_rows(table: Table, options: ReadOptions) -> bool:
+    """Whether the user says so, or each row names a new worker and the columns name objects."""
+    if options.rater_rows or options.item_columns:
+        return True
+    if options.object_column or options.label_column or options.rater_columns or not table.named:
+        return False
+    people = [c for c in table.columns if names.worker_fit(c.name) and len(c.values) == len(table)]
+    if options.worker_column:
+        people = [named(table, options.worker_column, "--worker-column")]
+    others = [column for column in table.columns if column not in people]
+    items = sum(names.is_item(name) or name.isdecimal() for name in table.header)
+    return bool(people) and items >= max(3, 0.7 * len(others)) and not _object_in_rows(others)
+
+
+def _object_in_rows(columns: Sequence[Column]) -> bool:
+    """Whether a response is about one object, which it names."""
+    return any(names.object_fit(c.name) > 1 and not names.is_item(c.name) for c in columns) or any(
+        names.label_fit(column.name) == 3 for column in columns
+    )
+
+
+def read_qualtrics(table: Table, tally: Tally) -> None:
+    """Count the responses that are no previews."""
+    table, wordings = _below_headers(table)
+    if (status := table.get("Status")) is not None:
+        table = without(
+            table, tally, status.where(lambda c: label_key(c) in _NO_RESPONSE), "preview or spam"
+        )
+    if not len(table):
+        raise InputError("there are no responses in it")
+    table = narrowed(table, tally)
+    options = tally.options
+    if options.label_column or (options.object_column and not options.item_columns):
+        long.read_rows(table, tally, worker=_rater(table, tally))
+    else:
+        read(table, tally, wordings)
+
+
+def _below_headers(table: Table) -> tuple[Table, list[str]]:
+    """The responses under the columns' short names, and the wording of each question."""
+    whole = table.without_header() if table.reread else table
+    top = [[clean(column[row]) for column in whole.columns] for row in range(min(len(whole), 12))]
+    if not table.reread:
+        top.insert(0, table.header)
+    ids = ["responseid" in map(names.plain, cells) for cells in top]
+    imports = [cells[0].startswith('{"ImportId"') for cells in top]
+    start = max(0, imports.index(True) - 2) if any(imports) else ids.index(True) if any(ids) else 0
+    header = top[start]
+    if start and top[start - 1][0] == "V1":  # The older export names its first columns in row 2.
+        header = [
+            n if re.fullmatch(r"V[0-9]+", s) else s
+            for s, n in zip(top[start - 1], header, strict=True)
+        ]
+        start -= 1
+    worded = start + 1 < len(top) and (any(imports) or ids[start + 1])
+    wordings = top[start + 1] if worded else header
+    # Files that were joined each have the rows of wordings and ImportIds.
+    headings = {
+        tuple(cells[:2]) for at, cells in enumerate(top) if at <= start + worded or imports[at]
+    }
+    firsts = zip(*(column.map(clean).cells() for column in whole.columns[:2]), strict=True)
+    body = whole.take(np.array([cells not in headings for cells in firsts], bool))
+    columns = [column.named(name) for column, name in zip(body.columns, header, strict=True)]
+    return replace(body, columns=columns, named=True), wordings
+
+
+def read(table: Table, tally: Tally, wordings: Sequence[str] = ()) -> None:
+    """Count each row's answers about the objects."""
+    if tally.options.object_column or tally.gold_column:
+        option = "--object-column" if tally.options.object_column else "--truth-column"
+        raise InputError(f"{option}: where each row is a rater, the columns' names are the objects")
+    worker = _rater(table, tally)
+    items = listed_columns(table, tally.options.item_columns, "--item-columns")
+    items = [column for column in items if column is not worker and column.name != worker.name]
+    if not items:
+        items = _items(
+            table, tally, worker, dict(zip(table.columns, wordings or table.header, strict=True))
+        )
+    # A form may ask the same words of every picture.
+    titles = [joined_id([table.title(column)]) for column in items]
+    times = Counter(titles)
+    place = {column: at for at, column in enumerate(table.columns, 1)}
+    ids = [
+        f"{t} (column {place[c]})" if times[t] > 1 else t
+        for t, c in zip(titles, items, strict=True)
+    ]
+    cells = melted(items, ids)
+    tally.skipped[BLANK] += cells.empty
+    roles = (
+        cells.names.named("each column's name"),
+        worker.take(cells.rows),
+        cells.labels.named("each object's column"),
+    )
+    reading = count_rows(table, tally, roles, rows=cells.rows)
+    if not tally.options.item_columns:
+        tally.weigh(replace(d, choices=(), otherwise=_LIST) for d in answers.no_classes(reading))
+
+
+def _rater(table: Table, tally: Tally) -> Column:
+    if given := tally.options.worker_column:
+        return named(table, given, "--worker-column")
+    people = [c for c in table.columns if names.is_person(c.name) or looks.look(c) == "people"]
+    people.sort(key=lambda c: (-names.worker_fit(c.name), looks.look(c) != "people"))
+    people += [c for c in table.columns if names.plain(c.name) == "responseid"]
+    for column in people:
+        if column.filled.all() and len(column.values) * 2 > len(table):
+            return column
+    first = wide.id_column(table, table.columns[:1])
+    return wide.row_numbers(table) if first is None or looks.is_time(first) else first
+
+
+def _items(table: Table, tally: Tally, worker: Column, wordings: dict[Column, str]) -> list[Column]:
+    """The columns that ask one question."""
+    asked = [
+        column
+        for column, wording in wordings.items()
+        if column is not worker
+        and not (_BOOKKEEPING.fullmatch(names.plain(column.name)) or _NO_ANSWER.search(column.name))
+        and not (
+            _ABOUT_THE_RATER.search(wording[:300])
+            and len(wording) < 300
+            and _is_odd(wording, wordings)
+        )
+        and not (names.is_aside(column.name) and not names.is_item(column.name))
+        and looks.look(column) in ("", "text")
+    ]
+    values = with_few_classes({c: seen for c, seen in values_in(asked, tally).items() if seen})
+    items, doubtful = sharing_classes(values)
+    kinds = _by_wording(items, wordings)
+    if len(doubtful) * 3 > len(items) or len(kinds) > 1 or len(items) < 2:
+        groups = [*kinds, doubtful] if kinds else [items, doubtful]
+        raise Doubt(
+            "each row seems to be a rater's, but its columns do not all ask one question",
+            [c.named(wordings[c]) for c in items + doubtful] or table.columns,
+            [
+                Choice(
+                    naming(table, "item-columns", *group),
+                    f"for {shown([group[0].named(wordings[group[0]])])}",
+                )
+                for group in groups
+                if len(group) > 1
+                and len(sharing_classes({c: values[c] for c in group})[0]) == len(group)
+            ],
+            _LIST,
+        ).question()
+    items = kinds[0] if kinds else items
+    if others := [
+        c
+        for c in wordings
+        if c not in items
+        and c is not worker
+        and c.keys
+        and not _BOOKKEEPING.fullmatch(names.plain(c.name))
+        and not looks.is_time(c)
+    ]:
+        tally.notes.append(
+            f"Read {len(items):,} columns as objects; not {shown(others)}. "
+            "--item-columns chooses others."
+        )
+    return items
+
+
+def _is_odd(wording: str, wordings: dict[Column, str]) -> bool:
+    """An object's own text may speak of consent, but then it begins as the others do."""
+    return sum(other[:15] == wording[:15] for other in wordings.values()) < 3
+
+
+def _by_wording(items: list[Column], wordings: dict[Column, str]) -> list[list[Column]]:
+    """The columns by question, where a few wordings each come again and again."""
+
+    def grid(part: int) -> list[str]:
+        found = (_GRID.fullmatch(wordings[column][:1000]) for column in items)
+        return [parts[part] if parts else "" for parts in found]
+
+    ways = (
+        [_COUNTER.sub("", wordings[column]) for column in items],
+        grid(1),
+        [wordings[column].rpartition(" - ")[2] for column in items],
+        ["".join(wordings[column].partition("?")[:2]) for column in items],
+    )
+    for keys in ways:
+        groups: dict[str, list[Column]] = {}
+        for key, column in zip(keys, items, strict=True):
+            groups.setdefault(key, []).append(column)
+        kinds = [group for group in groups.values() if len(group) > 1]
+        # Grids of different objects, page after page, are one question all the same.
+        pages = (
+            keys is ways[1]
+            and len(set(grid(2))) > 0.9 * len(items)
+            and len({_COUNTER.sub("", k) for k in keys}) == 1
+        )
+        if "" not in groups and not pages and sum(map(len, kinds)) >= 0.7 * len(items):
+            return kinds
+    return []

@@ -1,0 +1,1 @@
+"""Reshaping a table, step by step, until it has a row for each label."""
