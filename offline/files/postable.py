@@ -11,13 +11,17 @@ from adasprt.offline.files.eventlog import split_values
 from adasprt.offline.files.formats import wide
 from adasprt.offline.files.formats.detect import export_format, tally_table
 from adasprt.offline.files.formats.events import event_type, is_event_log
+from adasprt.offline.files.labels import read_labels
 from adasprt.offline.files.options import ReadOptions
+from adasprt.offline.files.shapes.nesting import form
+from adasprt.offline.files.sources import is_folder
 from adasprt.offline.files.tables import names
 from adasprt.offline.files.tables.cells import displayable
 from adasprt.offline.files.tables.load import use_table
 from adasprt.offline.files.tables.table import Table
+from adasprt.offline.files.tables.workbook import is_archive
 from adasprt.schemas.errors import InputError
-from adasprt.schemas.text import Source, gather, naming, read_chunks
+from adasprt.schemas.text import NamedBytes, Source, gather, naming, read_chunks, source_name
 from adasprt.schemas.wire.events import Event
 
 Kind = Literal["events", "workers", "objects", "labels", "truth"]
@@ -38,6 +42,9 @@ def read_postable(
     """
     if kind is not None and kind not in get_args(Kind):
         raise InputError(f"--kind: must be one of {', '.join(get_args(Kind))}, got {kind!r}")
+    if is_folder(path):
+        yield from _of_several(path, options, kind, note)
+        return
     with naming(path):
         chunks, ahead = tee(read_chunks(path, options.encoding))
         is_log = kind == "events" or is_event_log(split_values(ahead))
@@ -47,7 +54,29 @@ def read_postable(
         if is_log:
             yield from _without_markers(chunks)
             return
-        events, notes = use_table(gather(chunks), lambda t: _read(t, options, kind), options.sheet)
+        data = gather(chunks)
+        if not (packed := is_archive(data)):
+            events, notes = use_table(data, lambda t: _read(t, path, options, kind), options.sheet)
+    if packed:
+        yield from _of_several(NamedBytes(data, source_name(path)), options, kind, note)
+    else:
+        yield from _encoded(events, notes, note)
+
+
+def _of_several(
+    path: Source, options: ReadOptions, kind: Kind | None, note: Callable[[str], None] | None
+) -> Iterator[bytes]:
+    found = read_labels(path, None, options) if kind in (None, "labels") else None
+    with naming(path):
+        if found is None or found.format == "events":
+            raise InputError("only labels can be sent from a folder or a zip: name one file")
+        events, notes = row_events.events_of(found)
+    return _encoded(events, notes, note)
+
+
+def _encoded(
+    events: list[Event], notes: list[str], note: Callable[[str], None] | None
+) -> Iterator[bytes]:
     if note:
         for text in notes:
             note(displayable(text))
@@ -60,12 +89,14 @@ def _without_markers(chunks: Iterable[bytes]) -> Iterator[bytes]:
             yield text
 
 
-def _read(table: Table, options: ReadOptions, kind: Kind | None) -> tuple[list[Event], list[str]]:
+def _read(
+    table: Table, path: Source, options: ReadOptions, kind: Kind | None
+) -> tuple[list[Event], list[str]]:
     if len(table.header) == 1 and not names.known_names(table.header):
         table = table.without_header()
     kind = kind or _guess(table, options)
     if kind == "labels":
-        return row_events.labels(table, options)
+        return row_events.labels(table.from_file(source_name(path)), options)
     if kind == "objects":
         events, notes = row_events.objects(table, options)
     else:
@@ -85,13 +116,14 @@ def _guess(table: Table, options: ReadOptions) -> Kind:
     has_label = bool(options.label_column) or any(map(names.label_fit, header))
     has_truth = bool(options.truth_column) or any(map(names.truth_fit, header))
     about_workers = any(table.has(name) for name in ("active", "price", "capacity"))
+    shaped = options.rater_columns or options.item_columns or options.rater_rows
     if not table.named:
         if len(header) == 1:
             return "objects"
-    elif export_format(table) or options.rater_columns or (has_object and has_worker and has_label):
+    elif shaped or export_format(table) or (has_object and has_worker and has_label):
         return "labels"
-    elif table.has("type"):
-        pass  # These may be events with a misspelt type, such as cancellations.
+    elif table.has("type") or _holds_answers(table):
+        pass  # These may be labels, or events with a misspelt type, such as cancellations.
     elif has_worker:
         if not (has_label or has_truth or any(names.object_fit(name) > 1 for name in header)):
             return "workers"
@@ -108,6 +140,11 @@ def _guess(table: Table, options: ReadOptions) -> Kind:
     )
 
 
+def _holds_answers(table: Table) -> bool:
+    """Whether cells hold several workers' labels. As objects, those would be bought again."""
+    return any(names.is_answers(column.name) and form(column) for column in table.columns)
+
+
 def _has_raters(table: Table, options: ReadOptions) -> bool:
     if len(table.header) < 3 or not wide.matches(table, options):
         return False
@@ -115,6 +152,8 @@ def _has_raters(table: Table, options: ReadOptions) -> bool:
         return False
     try:
         tally_table(table, options)
-    except InputError:
-        return sum(map(names.is_numbered_rater, table.header)) > 1
+    except InputError as error:
+        return (
+            "seem to be raters" in str(error) or sum(map(names.is_numbered_rater, table.header)) > 1
+        )
     return True

@@ -15,6 +15,7 @@ from adasprt.offline.files.vocabulary import Vocabulary, require_job_classes
 from adasprt.offline.files.workers import measure_column, refuse_totals, worker_column
 from adasprt.schemas import limits
 from adasprt.schemas.errors import InputError
+from adasprt.schemas.labelset import LabelSet
 from adasprt.schemas.text import quote
 from adasprt.schemas.wire.events import (
     Event,
@@ -107,9 +108,13 @@ def truth(table: Table, options: ReadOptions) -> list[Event]:
 
 
 def labels(table: Table, options: ReadOptions) -> tuple[list[Event], list[str]]:
-    """`object.verified` for the file's gold, `label.submitted` for its labels, and notes."""
+    """`events_of` the labels in a table."""
     tally = tally_table(table, options, options.truth_column)
-    found = tally.finish(tally.classes(()), {})
+    return events_of(tally.finish(tally.classes(()), {}))
+
+
+def events_of(found: LabelSet) -> tuple[list[Event], list[str]]:
+    """`object.verified` for the gold, `label.submitted` for the labels, and notes."""
     if len(found.classes) > 1:
         require_job_classes(found.class_counts())
     classes = found.classes
