@@ -5,10 +5,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from adasprt.api._options import refuse_unknown, rules_from
+from msgspec.structs import fields
+
+from adasprt.api._options import refuse_unknown, rules_from, settings_from
 from adasprt.api._values import plain, to_json
 from adasprt.policy.job import Job
-from adasprt.schemas.rules import Rules
+from adasprt.schemas.errors import InputError
+from adasprt.schemas.rules import FIXED, Rules
 from adasprt.schemas.stored.model import decode_model, read_model
 from adasprt.schemas.wire.decoding import decode_event
 
@@ -41,6 +44,20 @@ class Engine:
         outputs: list[dict[str, Any]] = plain(
             self._job.handle(decode_event(to_json(event, "event")))
         )
+        return outputs
+
+    def update(self, **settings: Any) -> list[dict[str, Any]]:
+        """Change settings, and return what follows. None gives a setting its default again.
+
+        A setting that cannot be used raises `InputError`, and nothing changes.
+        """
+        refuse_unknown(settings, Rules.__struct_fields__)
+        for name in FIXED:
+            if name in settings:
+                raise InputError(f"{name}: cannot change; make another Engine")
+        defaults = {field.name: field.default for field in fields(Rules) if field.name in settings}
+        rules = self._job.rules.changed(**defaults | settings_from(settings))
+        outputs: list[dict[str, Any]] = plain(self._job.update(rules))
         return outputs
 
     def settle(self) -> list[dict[str, Any]]:

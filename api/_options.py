@@ -38,9 +38,14 @@ def refuse_unknown(given: Mapping[str, object], known: Collection[str]) -> None:
 
 
 def rules_from(given: Mapping[str, object]) -> Rules:
+    """The rules that `given` makes."""
+    return Rules(**settings_from(given))
+
+
+def settings_from(given: Mapping[str, object]) -> dict[str, Any]:
     """The settings among `given`. Unlike a command, this reads neither environment nor file."""
     kinds = {field.name: field.type for field in msgspec.structs.fields(Rules)}
-    return Rules(**_checked(given, kinds))
+    return _checked(given, kinds)
 
 
 def read_options_from(given: Mapping[str, object]) -> ReadOptions:

@@ -17,6 +17,8 @@ class PartitionReport(Struct, frozen=True):
     #: As in `Checkpoint`.
     lost: int = 0
     lost_at: int = 0
+    #: `Overrides.stamp` of the live settings that it follows.
+    settings: int = 0
 
 
 class DaemonReport(Struct, frozen=True, tag="report"):

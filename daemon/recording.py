@@ -18,6 +18,7 @@ from adasprt.schemas.stored import state
 from adasprt.schemas.stored.journal import StepRecord
 from adasprt.schemas.wire import markers
 from adasprt.schemas.wire.decoding import check_classes, decode_event
+from adasprt.schemas.wire.notes import NOTE_KEY, decode_note
 from adasprt.schemas.wire.outputs import EventRejected
 from adasprt.schemas.wire.partitioning import ROSTER_COPY, is_copy, key_of, partition_of
 from adasprt.schemas.wire.times import from_milliseconds
@@ -99,7 +100,7 @@ class Recording:
                     if marked:
                         marked = False
                         yield _encode(markers.Unread())
-                    if record.key != ROSTER_COPY or partition == 0:
+                    if record.key != NOTE_KEY and (record.key != ROSTER_COPY or partition == 0):
                         yield self._event_line(record, None) or b""
 
     async def _cursors(self, stack: AsyncExitStack, topic: Topic) -> list[_Cursor]:
@@ -149,6 +150,7 @@ class Recording:
             grace=step.grace,
             work=step.work,
             rules=step.rules,
+            changed=step.changed,
         )
         return [*lines, _encode(marker), *handled]
 
@@ -162,6 +164,8 @@ class Recording:
     def _event_line(self, record: Record, partition: int | None) -> bytes | None:
         """None for an event that `partition` only forwarded: it comes again where it belongs."""
         data = record.value or b""
+        if record.key == NOTE_KEY and (note := decode_note(data)) is not None:
+            return _encode(note)
         try:
             event = decode_event(data)
             home = partition_of(key_of(event), self._log.partitions)

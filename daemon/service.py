@@ -102,7 +102,7 @@ class Daemon:
         if log.shared:
             loops += [overview.peers.listen(), overview.peers.tell(), self._report_lag(membership)]
         else:
-            loops.append(keep_trimming(log, rules.retention, overview.positions))
+            loops.append(keep_trimming(log, lambda: models.rules.retention, overview.positions))
         stack.push_async_callback(self._stop, [tasks.create_task(loop) for loop in loops])
         await server.serve(log, overview, metrics, lambda: ownership.ready, watchdog.stalled)
         stack.push_async_callback(server.close)

@@ -8,13 +8,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, SecretStr, ValidationError
+from pydantic import BeforeValidator, Field, SecretStr, TypeAdapter, ValidationError
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict
 
 from adasprt.schemas import limits
 from adasprt.schemas.costs import Matrix, parse_matrix
 from adasprt.schemas.errors import InputError
-from adasprt.schemas.rules import Rules
+from adasprt.schemas.rules import FIXED, Rules
 from adasprt.schemas.text import read_text
 
 
@@ -67,14 +67,21 @@ class Settings(BaseSettings):
     )
     min_labels: int = _rule("min_labels", "Labels that every object gets.")
     max_labels: int = _rule("max_labels", "The most labels bought for an object; 0 for no cap.")
-    routing: Annotated[Literal["assign", "open"], BeforeValidator(_lower)] = _rule(
-        "routing", "assign: each request names its worker. open: anyone may answer."
+    routing: Annotated[Literal["assign", "open", "pull"], BeforeValidator(_lower)] = _rule(
+        "routing", "assign: each request names its worker. open: anyone. pull: workers ask."
     )
     capacity: int = _rule("capacity", "Open requests that a worker may hold.")
     slack: float = _rule(
         "slack", "How much worse than the best busy worker a free one may be, from 0 to 1."
     )
     request_timeout: float = _rule("request_timeout", "Seconds until a request expires.")
+    ask_again: bool = _rule("ask_again", "Whether an expired request may go to its worker again.")
+    decide_within: float | None = _rule(
+        "decide_within", "Seconds from an object's creation to its decision, at the most."
+    )
+    budget: float | None = _rule("budget", "The most that the job may spend, in units of price.")
+    expected_objects: int | None = _rule("expected_objects", "The objects that the job will have.")
+    paused: bool = _rule("paused", "No new requests. Labels still count.")
     retention: float = _rule("retention", "Seconds for which a decided object is remembered.")
     max_open_objects: int = _rule("max_open_objects", "New objects past this many are refused.")
     warmup_objects: int = _rule("warmup_objects", "Objects labelled in full on a fresh start.")
@@ -125,6 +132,7 @@ class Settings(BaseSettings):
     http_host: str = _setting("127.0.0.1", "Address to listen on. Beyond loopback needs a token.")
     http_port: int = _setting(8080, "Port to listen on; 0 picks a free one.", ge=0, le=65535)
     http_token: SecretStr | None = _setting(None, "Bearer token for all routes but the probes.")
+    http_admin_token: SecretStr | None = _setting(None, "The only token that may change settings.")
 
     fixed_overlap: float = _setting(
         5.0, "Labels an object that you would buy otherwise, to show savings.", gt=0, le=10_000
@@ -161,7 +169,7 @@ def load_settings(
     except ValidationError as error:
         first = error.errors()[0]
         name = str(first["loc"][0])
-        secret = name in ("http_token", "kafka_sasl_password")
+        secret = name in ("http_token", "http_admin_token", "kafka_sasl_password")
         given = "" if secret else f", got {values.get(name)!r}"
         raise InputError(f"{name}: {first['msg'].lower()}{given}") from None
     if not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9._-]{0,199}", settings.job):
@@ -173,6 +181,34 @@ def load_settings(
     pending = 2 < count <= limits.CLASSES and "classes" not in settings.model_fields_set
     settings.rules_for(tuple(map(str, range(count))) if pending else settings.classes)
     return settings
+
+
+def parse_changes(given: Mapping[str, object]) -> dict[str, Any]:
+    """Live settings as `Rules` takes them. An empty or null value becomes None."""
+    changes: dict[str, Any] = {}
+    for spelled, value in given.items():
+        name = spelled.strip().lower().replace("-", "_")
+        if name not in Settings.model_fields:
+            close = difflib.get_close_matches(name, Settings.model_fields, n=1)
+            hint = f"; did you mean {close[0]}?" if close else ""
+            raise InputError(f"{name[:80]}: there is no such setting{hint}")
+        if name in FIXED:
+            raise InputError(f"{name}: cannot change; start another job")
+        if name not in Rules.__struct_fields__:
+            raise InputError(f"{name}: belongs to each daemon, and changes only with a restart")
+        field = Settings.model_fields[name]
+        if value is None or value == "" or (field.default is None and _lower(value) == "none"):
+            changes[name] = None
+        elif isinstance(value, bool) and field.annotation is not bool:
+            raise InputError(f"{name}: cannot be {str(value).lower()}")
+        else:
+            try:
+                kind: Any = Annotated[field.annotation, field]
+                changes[name] = TypeAdapter(kind).validate_python(value)
+            except ValidationError as error:
+                cause = error.errors()[0]["msg"].lower()
+                raise InputError(f"{name}: {cause}, got {str(value)[:80]!r}") from None
+    return changes
 
 
 def _refuse_misspelled_variables() -> None:

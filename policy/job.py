@@ -1,6 +1,7 @@
 """The engine together with its refits, in one process and one call."""
 
 from adasprt.policy.engine.engine import Engine
+from adasprt.policy.engine.summary import Summary
 from adasprt.policy.learning.learner import Learner
 from adasprt.policy.statistics.factory import statistics_for
 from adasprt.schemas.classes import Classes
@@ -47,9 +48,18 @@ class Job:
         return self._model
 
     @property
+    def rules(self) -> Rules:
+        """The rules in force."""
+        return self._engine.statistics.rules
+
+    @property
     def open_objects(self) -> int:
         """How many objects have neither a decision nor a cancellation."""
         return self._engine.open_objects
+
+    def summary(self) -> Summary:
+        """The engine's numbers."""
+        return self._engine.summary()
 
     def handle(self, event: Event) -> list[Output]:
         """Apply one event and return what follows from it.
@@ -68,7 +78,15 @@ class Job:
         self._events_since_fit += 1
         if engine.has_evidence(self._unfed):
             self._learn()
+        if not self._roster_changed and engine.needs_plan():
+            engine.work(_PORTION)
         return engine.take_outputs()
+
+    def update(self, rules: Rules) -> list[Output]:
+        """Go on under other rules, and return what follows from that."""
+        self._learner.take_rules(rules)
+        self._engine.activate(statistics_for(rules, self._model))
+        return self.settle()
 
     def settle(self) -> list[Output]:
         """Finish what is done in portions, such as weighing waiting objects under a new model."""

@@ -17,6 +17,7 @@ from adasprt.schemas.stored.journal import StepRecord
 from adasprt.schemas.stored.model import Model, decode_model
 from adasprt.schemas.wire import markers
 from adasprt.schemas.wire.decoding import decode_event, reject
+from adasprt.schemas.wire.notes import Answered, Ask, BudgetReport
 from adasprt.schemas.wire.outputs import Output
 from adasprt.schemas.wire.times import to_milliseconds
 
@@ -116,6 +117,9 @@ class Replay:
                     raise FormatError(f"line {number}: a second recorded log begins here")
                 case _ if engine is None:
                     raise FormatError(f"line {number}: an event before the first step marker")
+                case Ask() | Answered() | BudgetReport():
+                    engine.receive(marker)
+                    offset += 1
                 case _:
                     if marker is not None:
                         line = _unwrap(number, marker)
@@ -152,10 +156,12 @@ class _Engines:
             self.running[marker.partition] = engine
         elif engine is None:
             raise FormatError(f"line {number}: partition {marker.partition} was never started")
-        statistics = self._statistics(number, engine.statistics.rules, marker.model)
+        rules = marker.changed or engine.statistics.rules
+        statistics = self._statistics(number, rules, marker.model)
         clock = None if marker.clock is None else to_milliseconds(marker.clock)
         at = to_milliseconds(marker.at)
-        engine.begin_step(StepRecord(0, 0, at, 0, clock, marker.grace, marker.work), statistics)
+        step = StepRecord(0, 0, at, 0, clock, marker.grace, marker.work, changed=marker.changed)
+        engine.begin_step(step, statistics)
         return engine
 
     def _statistics(self, number: int, rules: Rules, version: int) -> Statistics[Any]:
@@ -190,6 +196,7 @@ def _handle_raw(job: Job, number: int, data: bytes) -> list[Output]:
 
 def _finish_step(engine: Engine) -> list[Output]:
     engine.take_evidence()
+    engine.take_notes()
     engine.drop_changes()
     return engine.take_outputs()
 

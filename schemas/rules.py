@@ -11,6 +11,8 @@ from adasprt.schemas.costs import Matrix, check_matrix, check_weights
 from adasprt.schemas.errors import InputError
 
 _CENTURY = 100 * 365 * 86400
+#: What a job's stored state depends on.
+FIXED = ("job", "classes")
 
 
 class Rules(msgspec.Struct, frozen=True, kw_only=True):
@@ -25,10 +27,15 @@ class Rules(msgspec.Struct, frozen=True, kw_only=True):
     error_costs: Matrix = ()
     min_labels: int = 1
     max_labels: int = 10
-    routing: Literal["assign", "open"] = "assign"
+    routing: Literal["assign", "open", "pull"] = "assign"
     capacity: int = 10
     slack: float = 0.35
     request_timeout: float = 900
+    ask_again: bool = False
+    decide_within: float | None = None
+    budget: float | None = None
+    expected_objects: int | None = None
+    paused: bool = False
     retention: float = 604800
     max_open_objects: int = 2_000_000
     warmup_objects: int = 16
@@ -53,6 +60,9 @@ class Rules(msgspec.Struct, frozen=True, kw_only=True):
             ("capacity", 1, 10**9),
             ("slack", 0, 1),
             ("request_timeout", 0.001, _CENTURY),
+            ("decide_within", 0.001, _CENTURY),
+            ("budget", 0, 1e15),
+            ("expected_objects", 1, 10**15),
             ("retention", 0.001, _CENTURY),
             ("max_open_objects", 1, 10**12),
             ("warmup_objects", 0, 10**9),
@@ -66,7 +76,7 @@ class Rules(msgspec.Struct, frozen=True, kw_only=True):
             ("seed", -(2**63), 2**63 - 1),
         ):
             value = getattr(self, name)
-            if not low <= value <= high:
+            if value is not None and not low <= value <= high:
                 raise InputError(f"{name}: must be between {low:g} and {high:g}, got {value}")
         if 0 < self.max_labels < self.min_labels:
             raise InputError(
@@ -78,8 +88,8 @@ class Rules(msgspec.Struct, frozen=True, kw_only=True):
                     f"{name}: must be a share from 0.5 to below 1, such as 0.95, got {value}"
                 )
         self._settle_costs()
-        if self.routing not in ("assign", "open"):
-            raise InputError(f"routing: must be assign or open, got {self.routing!r}")
+        if self.routing not in ("assign", "open", "pull"):
+            raise InputError(f"routing: must be assign, open or pull, got {self.routing!r}")
 
     @property
     def cost_matrix(self) -> Matrix:

@@ -21,6 +21,7 @@ from adasprt.schemas.wire.events import (
     LabelDeclined,
     LabelSubmitted,
     ObjectCreated,
+    WorkerEvent,
     WorkerUpdated,
 )
 from adasprt.schemas.wire.outputs import (
@@ -224,7 +225,7 @@ class Market:
             event = decode_event(rejected.event.encode())
         except InputError:
             return
-        if not isinstance(event, WorkerUpdated) and str(event.object) in self._open:
+        if not isinstance(event, WorkerEvent) and str(event.object) in self._open:
             raise AdasprtError(f"the daemon rejected an event: {rejected.reason}")
 
     async def _require_movement(self, link: Link) -> None:

@@ -42,17 +42,23 @@ class Access:
                 "machines can reach"
             )
         self._token = _digest(token) if token else None
+        admin = settings.http_admin_token
+        admin_token = admin.get_secret_value().strip() if admin else ""
+        self._admin_token = _digest(admin_token) if admin_token else None
 
     def check(self, request: web.Request) -> None:
         """Refuse a call that may not be made."""
         if request.path in PROBES:
             return
+        scheme, _, token = request.headers.get("Authorization", "").partition(" ")
+        given = _digest(token.strip() if scheme.lower() == "bearer" else "")
+        if self._admin_token is not None and hmac.compare_digest(given, self._admin_token):
+            return
+        if self._token is not None and not hmac.compare_digest(given, self._token):
+            raise RefusalError(401, "send the token as 'Authorization: Bearer TOKEN'")
+        if self._admin_token is not None and request.method == "PATCH":
+            raise RefusalError(403, "changing settings needs http_admin_token as the bearer token")
         if self._token is not None:
-            scheme, _, given = request.headers.get("Authorization", "").partition(" ")
-            if not hmac.compare_digest(_digest(given.strip()), self._token) or (
-                scheme.lower() != "bearer"
-            ):
-                raise RefusalError(401, "send the token as 'Authorization: Bearer TOKEN'")
             return
         host = request.headers.get("Host", "localhost")
         name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]

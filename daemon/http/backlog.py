@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from adasprt.daemon.http.replies import RefusalError
 from adasprt.daemon.log.port import Log, Topic, Write
 from adasprt.daemon.runtime.overview import Overview
-from adasprt.schemas.rules import Rules
 
 
 class Backlog:
@@ -16,10 +15,8 @@ class Backlog:
     Batches without new objects always pass, since answers are what drains a backlog.
     """
 
-    def __init__(self, log: Log, rules: Rules, overview: Overview) -> None:
+    def __init__(self, log: Log, overview: Overview) -> None:
         self._log, self._overview = log, overview
-        self._limit = rules.max_open_objects
-        self._share = math.ceil(rules.max_open_objects / log.partitions)
         #: For each partition, the new objects that are accepted and perhaps not yet handled.
         self._on_the_way = [0] * log.partitions
         #: Batches of those, with the ends of the log after each.
@@ -47,16 +44,18 @@ class Backlog:
             self._count(self._batches.popleft()[1], -1)
         # Events that another daemon stored, or this one before a restart, may all be new objects.
         coming = list(map(max, self._on_the_way, self._overview.lags()))
+        limit = self._overview.rules.max_open_objects
+        share = math.ceil(limit / self._log.partitions)
         for partition, count in enumerate(new_objects):
-            if count > self._share:
+            if count > share:
                 raise RefusalError(
-                    413, f"the batch has more objects than max_open_objects ({self._limit}) allows"
+                    413, f"the batch has more objects than max_open_objects ({limit}) allows"
                 )
             held = reports[partition].summary.open if partition in reports else 0
-            if count and held + coming[partition] + count > self._share:
+            if count and held + coming[partition] + count > share:
                 raise RefusalError(
                     429,
-                    f"the backlog is full (max_open_objects is {self._limit}), counting events "
+                    f"the backlog is full (max_open_objects is {limit}), counting events "
                     "that are not handled yet. Nothing of the batch was stored. Send labels apart "
                     "from new objects, and these again later.",
                 )

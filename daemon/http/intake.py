@@ -17,8 +17,7 @@ from adasprt.daemon.runtime.overview import Overview
 from adasprt.schemas import limits
 from adasprt.schemas.classes import Classes
 from adasprt.schemas.errors import InputError
-from adasprt.schemas.rules import Rules
-from adasprt.schemas.wire.decoding import check_classes, decode_event
+from adasprt.schemas.wire.decoding import check_classes, check_routing, decode_event
 from adasprt.schemas.wire.events import ObjectCreated, WorkerUpdated
 from adasprt.schemas.wire.partitioning import ROSTER_COPY, key_of, partition_of
 from adasprt.schemas.wire.views import Accepted
@@ -58,10 +57,10 @@ def split_body(body: bytes) -> Sequence[bytes | msgspec.Raw]:
 class Intake:
     """Takes events over HTTP."""
 
-    def __init__(self, log: Log, rules: Rules, overview: Overview) -> None:
-        self._log = log
-        self._backlog = Backlog(log, rules, overview)
-        self._classes = Classes(rules.classes)
+    def __init__(self, log: Log, overview: Overview) -> None:
+        self._log, self._overview = log, overview
+        self._backlog = Backlog(log, overview)
+        self._classes = Classes(overview.rules.classes)
         self._held_bytes = 0
         self._roster_order = asyncio.Lock()
 
@@ -89,11 +88,13 @@ class Intake:
         partitions = self._log.partitions
         records: defaultdict[int, list[tuple[bytes, bytes]]] = defaultdict(list)
         new_objects, has_roster = [0] * partitions, False
+        routing = self._overview.rules.routing
         for index, item in enumerate(items):
             data = bytes(item)
             try:
                 event = decode_event(data)
                 check_classes(event, self._classes)
+                check_routing(event, routing)
             except InputError as error:
                 raise _refuse_item(index, data, str(error)) from None
             key = key_of(event)

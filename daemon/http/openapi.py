@@ -5,17 +5,20 @@ from importlib.metadata import version
 from adasprt.daemon.http import feeds, intake, lookups
 from adasprt.daemon.settings import Settings
 from adasprt.schemas import limits
+from adasprt.schemas.rules import FIXED, Rules
 from adasprt.schemas.wire.documents import COMPONENTS, Document, definitions
 from adasprt.schemas.wire.outputs import (
     EventRejected,
     LabelRequested,
     LabelWithdrawn,
     ObjectDecided,
+    WorkRefused,
 )
 from adasprt.schemas.wire.views import (
     Accepted,
     ConfusionView,
     FeedPage,
+    ObjectPage,
     ObjectView,
     Problem,
     Status,
@@ -24,14 +27,16 @@ from adasprt.schemas.wire.views import (
 
 _TEXT = {"schema": {"type": "string"}}
 _FEED_EVENTS = {
-    "RequestPage": (LabelRequested, LabelWithdrawn),
+    "RequestPage": (LabelRequested, LabelWithdrawn, WorkRefused),
+    "OpenRequestPage": (LabelRequested,),
     "DecisionPage": (ObjectDecided,),
     "DeadLetterPage": (EventRejected,),
 }
 _REFUSALS = {
     400: "The call cannot be used. `field` and `index` say where the fault is.",
     401: "`http_token` is set, and the call does not carry it.",
-    403: "No `http_token` is set, and the call came from another site's page or by another name.",
+    403: "The call needs `http_admin_token`; or no `http_token` is set, and it came from another "
+    "site's page or by another name.",
     404: "The object is unknown, or older than `retention`.",
     408: f"The body did not arrive within {intake.BODY_WITHIN:g} seconds.",
     413: "The batch or one of its events is too large.",
@@ -43,7 +48,16 @@ _REFUSALS = {
 def openapi() -> Document:
     """An OpenAPI 3.1 document of every route."""
     schemas = definitions(
-        COMPONENTS, FeedPage, Accepted, ConfusionView, ObjectView, Problem, Status, WorkerPage
+        COMPONENTS,
+        ObjectPage,
+        Rules,
+        FeedPage,
+        Accepted,
+        ConfusionView,
+        ObjectView,
+        Problem,
+        Status,
+        WorkerPage,
     )
     page = schemas.pop("FeedPage")
     for name, kinds in _FEED_EVENTS.items():
@@ -62,8 +76,11 @@ def openapi() -> Document:
             "/v1/requests": _feed("readRequests", "Which labels to buy", "RequestPage"),
             "/v1/decisions": _feed("readDecisions", "Each object's label", "DecisionPage"),
             "/v1/dead-letters": _feed("readDeadLetters", "Unusable events", "DeadLetterPage"),
-            "/v1/objects/{id}": _object("getObject", "path"),
-            "/v1/objects": _object("findObject", "query"),
+            "/v1/objects/{id}": _object(),
+            "/v1/objects": _objects(),
+            "/v1/open-requests": _open_requests(),
+            "/v1/workers/{id}/next": {"post": _next()},
+            "/v1/settings": _settings(),
             "/v1/workers": _workers(),
             "/v1/confusion": _get(
                 "getConfusion",
@@ -136,25 +153,82 @@ def _post_events() -> Document:
 
 
 def _feed(name: str, summary: str, page: str) -> Document:
-    limit = f"The most events to return. More than {feeds.MOST_EVENTS} is taken as that."
     wait = f"Seconds to wait for a first event. More than {feeds.LONGEST_WAIT:g} is taken as that."
     last = f"Instead, this many of the newest events, up to {feeds.DEFAULT_LIMIT}."
     return _get(
         name,
         summary,
         _json(page),
-        _query("after", "string", "The last reply's cursor. Without it, from the start."),
-        _query("limit", "integer", limit, minimum=1, default=feeds.DEFAULT_LIMIT),
+        *_paging(),
         _query("wait", "number", wait, minimum=0, default=0),
         _query("last", "integer", last, minimum=0),
         refusals=(400, 401, 403, 503),
     )
 
 
-def _object(name: str, place: str) -> Document:
-    id = _query("id", "string", "The object's id.", minLength=1) | {"in": place, "required": True}
+def _object() -> Document:
+    id = _query("id", "string", "The object's id.", minLength=1) | {"in": "path", "required": True}
     summary = "An object's state, and why it was decided or waits"
-    return _get(name, summary, _json("ObjectView"), id, refusals=(400, 401, 403, 404, 503))
+    return _get("getObject", summary, _json("ObjectView"), id, refusals=(400, 401, 403, 404, 503))
+
+
+def _paging() -> tuple[Document, Document]:
+    limit = f"The most items to return. More than {feeds.MOST_EVENTS} is taken as that."
+    return (
+        _query("after", "string", "The last reply's cursor. Without it, from the start."),
+        _query("limit", "integer", limit, minimum=1, default=feeds.DEFAULT_LIMIT),
+    )
+
+
+def _objects() -> Document:
+    return _get(
+        "findObject",
+        "One object by `id`, or a page of the open ones",
+        {"application/json": {"schema": {"oneOf": [_ref("ObjectView"), _ref("ObjectPage")]}}},
+        _query("id", "string", "The object's id.", minLength=1),
+        _query("state", "string", "List the objects in this state.", enum=["open"]),
+        *_paging(),
+        refusals=(400, 401, 403, 404, 503),
+    )
+
+
+def _open_requests() -> Document:
+    summary, page = "The requests that await an answer", _json("OpenRequestPage")
+    return _get("listOpenRequests", summary, page, *_paging(), refusals=(400, 401, 403, 503))
+
+
+def _next() -> Document:
+    answer = {"oneOf": [_ref("LabelRequested"), _ref("WorkRefused")]}
+    answered = {
+        "description": "The one answer.",
+        "content": {"application/json": {"schema": answer}},
+    }
+    want = "Names this ask, so that repeating it takes no second object."
+    body = {"type": "object", "properties": {"want": {"type": ["string", "integer"]}}}
+    return {
+        "operationId": "askForWork",
+        "summary": "Send `work.wanted`, and wait for its answer",
+        "parameters": [
+            _query("id", "string", "The worker's id.") | {"in": "path", "required": True},
+            _query("want", "string", f"{want} It may stand in the body instead."),
+        ],
+        "requestBody": {"required": False, "content": {"application/json": {"schema": body}}},
+        "responses": {"200": answered} | _refusals(400, 401, 403, 503),
+    }
+
+
+def _settings() -> Document:
+    path = _get("getSettings", "The settings that shape output", _json("Rules"))
+    names = [name for name in Rules.__struct_fields__ if name not in FIXED]
+    body = {"type": "object", "propertyNames": {"enum": names}, "minProperties": 1}
+    changed = {"description": "The settings, now stored.", "content": _json("Rules")}
+    path["patch"] = {
+        "operationId": "changeSettings",
+        "summary": "Change settings for the whole job, all or none",
+        "requestBody": {"required": True, "content": {"application/json": {"schema": body}}},
+        "responses": {"200": changed} | _refusals(400, 401, 403, 503),
+    }
+    return path
 
 
 def _workers() -> Document:

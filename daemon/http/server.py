@@ -11,9 +11,12 @@ from aiohttp.typedefs import Handler, Middleware
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from adasprt.daemon.http.access import Access
+from adasprt.daemon.http.asking import Asking
 from adasprt.daemon.http.dashboard.page import dashboard
 from adasprt.daemon.http.feeds import Feed
 from adasprt.daemon.http.intake import Intake
+from adasprt.daemon.http.listings import Listings
+from adasprt.daemon.http.live_settings import LiveSettings
 from adasprt.daemon.http.lookups import Lookups
 from adasprt.daemon.http.replies import RefusalError, reply
 from adasprt.daemon.log.port import Log, LogError, Topic
@@ -105,16 +108,26 @@ class HttpServer:
         async def home(request: web.Request) -> web.Response:
             return dashboard()
 
-        lookups = Lookups(overview)
+        async def objects(request: web.Request) -> web.Response:
+            listed = "state" in request.query and "id" not in request.query
+            return await (listings.objects if listed else lookups.object)(request)
+
+        lookups, listings = Lookups(overview), Listings(overview, log.partitions)
+        live, asking = LiveSettings(overview), Asking(log, overview, self._closing)
         app = web.Application(middlewares=[self._guard()])
+        app.on_cleanup.append(lambda _: asking.close())
         app.add_routes(
             [
-                web.post("/v1/events", Intake(log, self._settings.rules, overview).post),
+                web.post("/v1/events", Intake(log, overview).post),
                 *(
                     web.get(f"/v1/{topic}", Feed(log, topic, self._closing).get)
                     for topic in (Topic.REQUESTS, Topic.DECISIONS, Topic.DEAD_LETTERS)
                 ),
-                web.get("/v1/objects", lookups.object),
+                web.get("/v1/objects", objects),
+                web.get("/v1/open-requests", listings.requests),
+                web.post(r"/v1/workers/{id:[\s\S]+}/next", asking.post),
+                web.get("/v1/settings", live.get),
+                web.patch("/v1/settings", live.patch),
                 web.get(r"/v1/objects/{id:[\s\S]+}", lookups.object),
                 web.get("/v1/workers", lookups.workers),
                 web.get("/v1/confusion", lookups.confusion),

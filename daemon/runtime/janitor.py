@@ -11,19 +11,19 @@ _TOPICS = (Topic.JOURNAL, Topic.EVENTS, Topic.REQUESTS, Topic.DECISIONS, Topic.D
 
 
 async def keep_trimming(
-    log: Log, retention: float, positions: Callable[[], Mapping[int, int]]
+    log: Log, retention: Callable[[], float], positions: Callable[[], Mapping[int, int]]
 ) -> None:
     """Delete old records until cancelled.
 
     Events that are not handled stay. Nobody could read during downtime, so after a start nothing
     is deleted for an hour, or for `retention` if that is shorter.
     """
-    keep = max(retention, _SHORTEST)
     retry = Retry("deleting old records", log.clock)
 
     async def trim() -> None:
         while True:
-            await log.clock.sleep(min(keep / 10, 60))
+            await log.clock.sleep(min(max(retention(), _SHORTEST) / 10, 60))
+            keep = max(retention(), _SHORTEST)
             for partition, position in positions().items():
                 for topic in _TOPICS:
                     before = await log.offset_at(topic, partition, log.clock.time() - keep)
@@ -33,5 +33,5 @@ async def keep_trimming(
                         await log.trim(topic, partition, before)
             retry.succeeded()
 
-    await log.clock.sleep(min(keep, 3600))
+    await log.clock.sleep(min(max(retention(), _SHORTEST), 3600))
     await retry.run(trim)

@@ -2,24 +2,26 @@
 
 import asyncio
 import zlib
-from collections.abc import AsyncIterator, Iterable, Iterator
+from collections.abc import AsyncIterator, Iterable, Iterator, Mapping
 from contextlib import aclosing
 from dataclasses import dataclass
 from typing import Any
 
 import structlog
 
-from adasprt.daemon.log.port import Log, Record, Topic, Write
+from adasprt.daemon.log.port import Log, LogError, Record, Topic, Write, Writer
 from adasprt.daemon.log.scan import scan
+from adasprt.daemon.runtime.overrides import Overrides, read_overrides
 from adasprt.daemon.runtime.retry import Retry
 from adasprt.daemon.runtime.step import PIECE_BYTES
+from adasprt.policy.engine.purse import require_shareable
 from adasprt.policy.job import require_same_classes
 from adasprt.policy.statistics.base import Statistics
 from adasprt.policy.statistics.factory import statistics_for
 from adasprt.schemas.errors import FormatError
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored import state
-from adasprt.schemas.stored.journal import ModelPiece
+from adasprt.schemas.stored.journal import ModelPiece, Notice, decode_published
 from adasprt.schemas.stored.model import Model, decode_model, encode_model
 
 logger = structlog.get_logger()
@@ -65,10 +67,15 @@ class _Assembler:
     def __init__(self) -> None:
         self._offset = 0
         self._pieces: list[ModelPiece] = []
+        #: Those that were passed on the way.
+        self.notices: list[Notice] = []
 
     def feed(self, records: Iterable[Record]) -> Iterator[Published]:
         for record in records:
-            piece = state.decode(record.value or b"", ModelPiece)
+            piece = decode_published(record.value or b"")
+            if isinstance(piece, Notice):
+                self.notices.append(piece)
+                continue
             if piece.index == 0:
                 self._offset, self._pieces = record.offset, []
             if piece.index == len(self._pieces):
@@ -102,25 +109,61 @@ async def newest(log: Log) -> Published | None:
 
 
 class ModelFeed:
-    """The newest model, ready for the engines."""
+    """The newest model and the live settings, ready for the engines."""
 
     def __init__(self, log: Log, rules: Rules) -> None:
-        self._log, self._rules = log, rules
+        require_shareable(rules, log.partitions)
+        self._log, self._own_rules = log, rules
         self.statistics = statistics_for(rules, None)
+        #: Those that `statistics` follows.
+        self.overrides = Overrides()
+        self.stamp = self.overrides.stamp
         #: Seconds since the epoch.
         self.fitted_at: float | None = None
         #: Set once there is any model.
         self.arrived = asyncio.Event()
         self._position = 0
+        self._announced = False
+        self._adopting, self._changing = asyncio.Lock(), asyncio.Lock()
         self.retry = Retry("following the models", log.clock)
 
+    @property
+    def rules(self) -> Rules:
+        """The rules in force."""
+        return self.statistics.rules
+
     async def load(self) -> None:
-        """Take up the newest model that exists now."""
-        if published := await newest(self._log):
-            await self._adopt(published)
+        """Take up the newest model and settings that exist now."""
+        overrides, published = await read_overrides(self._log), await newest(self._log)
+        await self._adopt(published, overrides)
+        self._position = min(overrides.seen, published.end if published else 0)
+        for name in overrides.values:
+            own, live = getattr(self._own_rules, name, None), getattr(self.rules, name, None)
+            if own != live:
+                logger.warning("a live setting holds", setting=name, live=live, instead_of=own)
+
+    async def announce(self, writer: Writer) -> None:
+        """Before this daemon's first step: be sure of the settings, and stop older releases."""
+        async with self._changing:
+            if not self._announced:
+                await writer.catch_up(Topic.MODELS, 0)
+                await self._adopt(None, await read_overrides(self._log))
+                await self._log.append([self.overrides.notice()])
+                self._announced = True
+
+    async def change(self, changes: Mapping[str, Any]) -> tuple[Rules, int]:
+        """Store live settings, if they are sound. Returns the rules and the stamp that follow."""
+        async with self._changing:
+            before = await read_overrides(self._log)
+            after = before.after(changes)
+            rules = after.applied_to(self._own_rules)
+            require_shareable(rules, self._log.partitions)
+            await self._log.append([before.notice(changes)])
+        logger.info("settings changed", changes=dict(changes))
+        return rules, after.stamp
 
     async def run(self) -> None:
-        """Take up each later model."""
+        """Take up each later model and setting."""
         await self.retry.run(self._follow)
 
     async def _follow(self) -> None:
@@ -130,18 +173,44 @@ class ModelFeed:
             while True:
                 records = (await reader.read(64, 1.0)).get(0, ())
                 self.retry.succeeded()
-                if found := list(assembler.feed(records)):
-                    await self._adopt(found[-1])
+                found = list(assembler.feed(records))
+                notices, assembler.notices, known = assembler.notices, [], self.overrides
+                if any(
+                    n.changes or state.encode(n.before) != state.encode(known.values)
+                    for n in notices
+                ):
+                    known = await read_overrides(self._log)
+                    if known.seen <= records[-1].offset:
+                        raise LogError("the broker is behind on the models topic")
+                elif notices:
+                    known = Overrides(known.values, max(known.seen, records[-1].offset + 1))
+                if found or notices:
+                    await self._adopt(found[-1] if found else None, known)
+                    self._position = found[-1].end if found else self._position
         finally:
             await reader.close()
 
-    async def _adopt(self, published: Published) -> None:
-        self.statistics = await asyncio.to_thread(self._prepare, published)
-        self.fitted_at, self._position = published.head.fitted_at / 1000, published.end
-        self.arrived.set()
-        logger.debug("model ready", version=self.statistics.version)
+    async def _adopt(self, published: Published | None, overrides: Overrides) -> None:
+        async with self._adopting:
+            overrides = overrides if overrides.seen >= self.overrides.seen else self.overrides
+            rules = self.rules
+            if overrides.stamp != self.stamp:
+                rules = overrides.leniently_applied_to(self._own_rules)
+            if published is not None and published.head.version == self.statistics.version:
+                published = None
+            if published is not None or rules != self.rules:
+                self.statistics = await asyncio.to_thread(self._prepare, published, rules)
+            self.overrides, self.stamp = overrides, overrides.stamp
+            if published is not None:
+                self.fitted_at = published.head.fitted_at / 1000
+                self.arrived.set()
+                logger.debug("model ready", version=self.statistics.version)
 
-    def _prepare(self, published: Published) -> Statistics[Any]:
-        model = decode_model(published.file())
-        require_same_classes(model, self._rules)
-        return statistics_for(self._rules, model)
+    def _prepare(self, published: Published | None, rules: Rules) -> Statistics[Any]:
+        model = self.statistics.model
+        if published is not None:
+            model = decode_model(published.file())
+            require_same_classes(model, rules)
+        statistics = statistics_for(rules, model)
+        _ = statistics.useless  # Worked out here, and not in a step.
+        return statistics

@@ -2,8 +2,8 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Iterable
-from typing import TypeVar
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
 
 import msgspec
 
@@ -15,8 +15,10 @@ from adasprt.daemon.runtime.health import Health
 from adasprt.daemon.runtime.models import ModelFeed
 from adasprt.daemon.runtime.ownership import Ownership
 from adasprt.daemon.runtime.peers import Peers, Question
+from adasprt.daemon.runtime.questions import Describe, Query, answer
 from adasprt.daemon.runtime.watermark import Watermark
 from adasprt.daemon.settings import Settings
+from adasprt.schemas.rules import Rules
 from adasprt.schemas.wire.partitioning import partition_of
 from adasprt.schemas.wire.views import (
     Boundaries,
@@ -31,11 +33,13 @@ _Key = TypeVar("_Key")
 
 #: The list of workers is reused for this many times as long as it took to gather.
 _REUSE = 20
+_FOLLOW_WITHIN = 5.0
 #: The reasons to wait that do not pass by themselves.
 _STUCK = {
     "no_active_worker": "there is no active worker to ask. Announce workers with worker.updated.",
     "too_few_workers": "every active worker has been asked, without reaching min_labels.",
     "resting": "the workers left to ask are resting, after letting requests expire.",
+    "unanswered": "everyone left to ask has let a request expire. Set ask_again to ask them again.",
 }
 
 
@@ -48,7 +52,9 @@ class Overview:
         self._name, self._settings, self._log = name, settings, log
         self._ownership, self._models = ownership, models
         self.peers = Peers(log, name, self._own_report, self._answer)
-        self.watermark = Watermark(log, settings.request_timeout, ownership.owned, self.positions)
+        self.watermark = Watermark(
+            log, lambda: models.rules.request_timeout, ownership.owned, self.positions
+        )
         loops = [models.retry, self.watermark.retry, *self.peers.retries]
         self.health = Health(
             log,
@@ -65,6 +71,22 @@ class Overview:
     def model_version(self) -> int:
         """The newest model's version."""
         return self._models.statistics.version
+
+    @property
+    def rules(self) -> Rules:
+        """The rules in force."""
+        return self._models.rules
+
+    async def change_rules(self, changes: Mapping[str, Any]) -> Rules:
+        """Store live settings, and wait a little for every partition to follow them."""
+        rules, stamp = await self._models.change(changes)
+        give_up = self._log.clock.monotonic() + _FOLLOW_WITHIN
+        while self._log.clock.monotonic() < give_up:
+            stamps = [report.settings for report in self.partitions().values()]
+            if self._models.stamp == stamp and stamps == [stamp] * self._log.partitions:
+                break
+            await self._log.clock.sleep(0.02)
+        return rules
 
     def partitions(self) -> dict[int, PartitionReport]:
         """The latest that is known of each partition."""
@@ -113,9 +135,9 @@ class Overview:
             job=settings.job,
             classes=settings.classes,
             log="kafka" if self._log.shared else "embedded",
-            routing=settings.routing,
-            cost=settings.cost,
-            max_labels=settings.max_labels,
+            routing=self.rules.routing,
+            cost=self.rules.cost,
+            max_labels=self.rules.max_labels,
             model=statistics.version,
             model_labels=statistics.labels,
             model_age=None if age is None else round(age, 1),
@@ -126,7 +148,7 @@ class Overview:
             dead_letters=sum(report.dead_letters for report in reports.values()),
             objects=sum(total.objects for total in totals),
             open=sum(summary.open for summary in summaries),
-            decided=sum(outcomes.values()),
+            decided=sum(outcomes.values()) - sum(total.reopened for total in totals),
             cancelled=cancelled,
             decisions=outcomes,
             corrections=sum(total.corrections for total in totals),
@@ -156,12 +178,15 @@ class Overview:
     async def object(self, id: str) -> ObjectView | None:
         """An object, from whichever daemon owns it."""
         number = partition_of(id.encode(), self._log.partitions)
+        view: ObjectView | None = await self.query(number, Describe(id), ObjectView | None)
+        return view
+
+    async def query(self, number: int, query: Query, kind: Any) -> Any:
+        """What a partition answers, as a `kind`, from whichever daemon owns it."""
         owner = self._owners().get(number)
         if owner is None or owner == self._name:
-            return await self._own_object(id)
-        answer = await self.peers.ask(owner, "object", id)
-        view: ObjectView | None = msgspec.msgpack.decode(answer, type=ObjectView | None)
-        return view
+            return await self._own_answer(number, query)
+        return msgspec.msgpack.decode(await self.peers.ask(owner, number, query), type=kind)
 
     def confusion(self, worker: str | None) -> ConfusionView:
         """A worker's confusion matrix, or a newcomer's."""
@@ -176,7 +201,7 @@ class Overview:
                 if len(owners) < self._log.partitions:
                     raise LogError("some partitions have no daemon just now")
                 others = set(owners.values()) - {self._name}
-                answers = await asyncio.gather(*(self.peers.ask(o, "workers") for o in others))
+                answers = await asyncio.gather(*(self.peers.ask(o) for o in others))
                 own = self._log.clock.monotonic()
                 tally = await workers.tally(self._ownership.owned.values())
                 # With many workers this takes long enough to hold steps up.
@@ -211,18 +236,17 @@ class Overview:
             [f"Daemon {self._name}: {clock}"] if clock else [],
         )
 
-    async def _own_object(self, id: str) -> ObjectView | None:
-        number = partition_of(id.encode(), self._log.partitions)
+    async def _own_answer(self, number: int, query: Query) -> Any:
         partition = self._ownership.owned.get(number)
         if partition is None:
             raise LogError(f"partition {number} has no daemon just now")
         async with partition.committed() as engine:
-            return engine.describe(id)
+            return answer(engine, query)
 
     async def _answer(self, question: Question) -> bytes:
-        if question.about == "object":
-            return msgspec.msgpack.encode(await self._own_object(question.object))
-        return msgspec.msgpack.encode(await workers.tally(self._ownership.owned.values()))
+        if question.query is None:
+            return msgspec.msgpack.encode(await workers.tally(self._ownership.owned.values()))
+        return msgspec.msgpack.encode(await self._own_answer(question.partition, question.query))
 
 
 def _add(counts: Iterable[dict[_Key, int]]) -> dict[_Key, int]:

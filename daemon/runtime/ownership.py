@@ -113,7 +113,7 @@ class Ownership:
         self.owned[number] = partition
         self._tasks[number] = [tasks.create_task(self._work(partition))]
         if number == 0:
-            self._refitter = Refitter(self._log, self._rules, self._seed_model, self._metrics)
+            self._refitter = Refitter(self._log, self._models, self._seed_model, self._metrics)
             self._tasks[number].append(tasks.create_task(self._refitter.run()))
 
     async def _work(self, partition: Partition) -> None:

@@ -57,6 +57,8 @@ class Partition:
         self._committed = asyncio.Lock()
         self._tick: Tick | None = None
         self._stopping = False
+        #: Of the live settings that the engine follows.
+        self._stamp = 0
 
     async def run(self) -> None:
         """Work until `stop`. After a failure, drop everything and take the partition over again."""
@@ -123,6 +125,8 @@ class Partition:
             checkpoint = state.decode(stored, Checkpoint)
             self._require_same_job(checkpoint)
         await self._continuity.verify(writer, checkpoint, stored=bool(stored))
+        await self._models.announce(writer)
+        checkpoint.format, self._stamp = state.FORMAT, self._models.stamp
         engine = Engine(self._models.statistics, self.number, self._log.partitions)
         for _ in engine.restore(records):
             await asyncio.sleep(0)
@@ -153,7 +157,7 @@ class Partition:
     ) -> None:
         """Handle the input up to `end`, exactly once.
 
-        1. Fix what the step depends on besides its events: its time, the model and the clock.
+        1. Fix what the step depends on besides its events: its time, model, rules and clock.
         2. Run the engine.
         3. Commit together the outputs, forwarded events, evidence, state changes, the input
            position, and the record of (1) from which `replay` can repeat the step.
@@ -163,8 +167,12 @@ class Partition:
         """
         # `replay` rebuilds the engine under the first step's model, so that step changes none.
         statistics = engine.statistics if first else self._models.statistics
+        stamp = self._stamp if first else self._models.stamp
+        changed = (
+            statistics is not engine.statistics and statistics.rules != engine.statistics.rules
+        )
         tick = self._due_tick(engine, records[0].offset if records else end)
-        busy = first or tick or statistics.version != engine.statistics.version
+        busy = first or tick or changed or statistics.version != engine.statistics.version
         busy = bool(busy or engine.has_work())
         if records or busy or end > checkpoint.position:
             step = StepRecord(
@@ -176,7 +184,8 @@ class Partition:
                 grace=tick.grace if tick else False,
                 work=busy
                 * (_WORK_BESIDE_EVENTS + len(records) // 20 if records else _WORK_WHEN_IDLE),
-                rules=self._rules if first else None,
+                rules=statistics.rules if first else None,
+                changed=statistics.rules if changed else None,
             )
             async with self._committed:
                 engine.begin_step(step, statistics)
@@ -192,6 +201,7 @@ class Partition:
             engine.summary(),
             checkpoint.lost,
             checkpoint.lost_at,
+            stamp,
         )
 
     def _due_tick(self, engine: Engine, handled_to: int) -> Tick | None:

@@ -8,13 +8,13 @@ import contextlib
 import secrets
 import zlib
 from collections.abc import Awaitable, Callable, Collection
-from typing import Literal
 
 import msgspec
 from msgspec import Struct
 
 from adasprt.daemon.heartbeat import DaemonReport, PartitionReport
 from adasprt.daemon.log.port import Log, LogError, Topic, Write
+from adasprt.daemon.runtime.questions import Query
 from adasprt.daemon.runtime.retry import Retry
 from adasprt.daemon.runtime.step import PIECE_BYTES
 
@@ -24,13 +24,13 @@ _SILENCE = 4.0
 _ANSWER_WITHIN = 8.0
 
 
-class Question(Struct, frozen=True, tag="question"):
-    """Asks the daemon named `to` about an object, or about its workers."""
+class Question(Struct, frozen=True, tag="query"):
+    """Asks the daemon named `to` about one of its partitions, or without a query its workers."""
 
     id: str
     to: str
-    about: Literal["object", "workers"]
-    object: str = ""
+    partition: int
+    query: Query | None
 
 
 class _Answer(Struct, frozen=True, tag="answer"):
@@ -71,11 +71,9 @@ class Peers:
         self._heard = {name: h for name, h in self._heard.items() if now - h[0] < _SILENCE}
         return [report for _, report in self._heard.values()]
 
-    async def ask(
-        self, daemon: str, about: Literal["object", "workers"], object: str = ""
-    ) -> bytes:
+    async def ask(self, daemon: str, partition: int = 0, query: Query | None = None) -> bytes:
         """What another daemon answers."""
-        question = Question(secrets.token_hex(8), daemon, about, object)
+        question = Question(secrets.token_hex(8), daemon, partition, query)
         queue = self._waiting[question.id] = asyncio.Queue()
         try:
             async with asyncio.timeout(_ANSWER_WITHIN):

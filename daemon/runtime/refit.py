@@ -41,6 +41,10 @@ class _Window:
         self._sizes: deque[tuple[int, int]] = deque()
         self._size = 0
 
+    def take_rules(self, rules: Rules) -> None:
+        self.learner.take_rules(rules)
+        self._most = rules.refit_window
+
     def add(self, records: Sequence[Record]) -> None:
         for record in records:
             evidence = state.decode(record.value or b"", Evidence)
@@ -63,8 +67,12 @@ class Refitter:
     It holds a writer of its own, so two refitters never publish the same version.
     """
 
-    def __init__(self, log: Log, rules: Rules, seed_model: Model | None, metrics: Metrics) -> None:
-        self._log, self._rules, self._seed_model, self._metrics = log, rules, seed_model, metrics
+    def __init__(
+        self, log: Log, feed: models.ModelFeed, seed_model: Model | None, metrics: Metrics
+    ) -> None:
+        self._log, self._feed, self._seed_model, self._metrics = log, feed, seed_model, metrics
+        #: The offset from which the last notice has a reader fold the live settings.
+        self._noticed = 0
         self.retry = Retry("the refit", log.clock)
         self._origin = ""
         self._tidied_at = self._log.clock.monotonic()
@@ -101,13 +109,13 @@ class Refitter:
             if origin != self._origin:
                 version = model.version + 1 if model else 1
                 model = msgspec.structs.replace(
-                    self._seed_model, version=version, classes=self._rules.classes
+                    self._seed_model, version=version, classes=self._feed.rules.classes
                 )
                 start, self._origin = end, origin
                 now = self._log.clock.milliseconds()
-                await writer.commit([models.to_write(model, now, (start, end), origin)])
+                await self._publish(writer, models.to_write(model, now, (start, end), origin))
                 logger.info("model file taken in", version=version, workers=len(model.workers))
-        return await asyncio.to_thread(_Window, self._rules, model, start, end)
+        return await asyncio.to_thread(_Window, self._feed.rules, model, start, end)
 
     async def _refit(self, writer: Writer, window: _Window) -> None:
         reader = await self._log.reader(Topic.EVIDENCE, {0: window.start})
@@ -115,6 +123,7 @@ class Refitter:
         try:
             while True:
                 records = (await reader.read(_RECORDS_AT_A_TIME, 0.2)).get(0, ())
+                window.take_rules(self._feed.rules)
                 if records:
                     await asyncio.to_thread(window.add, records)
                 now = self._log.clock.monotonic()
@@ -142,7 +151,7 @@ class Refitter:
             logger.exception("refit failed; the old model stays in force")
             return _PAUSE_AFTER_FAILURE
         took = self._log.clock.monotonic() - began
-        await writer.commit([write])
+        await self._publish(writer, write)
         self.error = None
         self._metrics.refit_seconds.observe(took)
         if window.model is not None:
@@ -158,6 +167,11 @@ class Refitter:
             await self._tidy(window.start)
         return took / _DUTY
 
+    async def _publish(self, writer: Writer, model: Write) -> None:
+        overrides = self._feed.overrides
+        await writer.commit([model._replace(records=[*model.records, *overrides.notice().records])])
+        self._noticed = overrides.seen
+
     async def _tidy(self, window_start: int) -> None:
         """Old models serve only an exact replay, which needs the journal from its start."""
         try:
@@ -165,6 +179,6 @@ class Refitter:
             if any(await self._log.starts(Topic.JOURNAL)) and (
                 published := await models.newest(self._log)
             ):
-                await self._log.trim(Topic.MODELS, 0, published.offset)
+                await self._log.trim(Topic.MODELS, 0, min(published.offset, self._noticed))
         except LogError as error:
             logger.warning("cannot delete old evidence and models", cause=str(error))

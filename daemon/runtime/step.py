@@ -13,8 +13,9 @@ from adasprt.schemas.stored.evidence import Evidence
 from adasprt.schemas.stored.journal import StepRecord
 from adasprt.schemas.stored.state import Checkpoint
 from adasprt.schemas.wire.decoding import decode_event, reject
-from adasprt.schemas.wire.events import WorkerUpdated
-from adasprt.schemas.wire.outputs import EventRejected, ObjectDecided
+from adasprt.schemas.wire.events import WorkerUpdated, WorkWanted
+from adasprt.schemas.wire.notes import NOTE_KEY, decode_note
+from adasprt.schemas.wire.outputs import EventRejected, ObjectDecided, WorkRefused
 from adasprt.schemas.wire.partitioning import ROSTER_COPY, key_of, partition_of
 
 _Records = list[tuple[bytes | None, bytes | None]]
@@ -41,6 +42,9 @@ def handle_records(
     forwards: defaultdict[int, _Records] = defaultdict(list)
     for record in records:
         data = record.value or b""
+        if record.key == NOTE_KEY and (note := decode_note(data)) is not None:
+            engine.receive(note)
+            continue
         try:
             event = decode_event(data)
             if isinstance(event, WorkerUpdated):
@@ -52,7 +56,9 @@ def handle_records(
                     for other in range(partitions):
                         if other != partition:
                             forwards[other].append((ROSTER_COPY, data))
-            elif partitions > 1 and not engine.knows(str(event.object)):
+            elif partitions > 1 and (
+                isinstance(event, WorkWanted) or not engine.knows(str(event.object))
+            ):
                 key = key_of(event)
                 if (home := partition_of(key, partitions)) != partition:
                     forwards[home].append((key, data))
@@ -71,7 +77,10 @@ def handle_records(
         elif isinstance(output, ObjectDecided):
             decisions.append((output.object.encode(), _encode_json(output)))
         else:
-            requests.append((output.object.encode(), _encode_json(output)))
+            id = output.worker if isinstance(output, WorkRefused) else output.object
+            requests.append((id.encode(), _encode_json(output)))
+    for other, sent in engine.take_notes():
+        forwards[other].append((NOTE_KEY, _encode_json(sent)))
     checkpoint.position = step.end
     checkpoint.dead_letters += len(dead_letters)
     changes = engine.take_changes()
@@ -103,13 +112,5 @@ def _pieces(evidence: Evidence) -> Iterator[bytes]:
     if len(data) <= PIECE_BYTES:
         yield data
         return
-    labels, gold = len(evidence.labels) // 2, len(evidence.gold) // 2
-    for part, golden in ((slice(labels), slice(gold)), (slice(labels, None), slice(gold, None))):
-        yield from _pieces(
-            Evidence(
-                evidence.objects[part],
-                evidence.workers[part],
-                evidence.labels[part],
-                evidence.gold[golden],
-            )
-        )
+    for half in evidence.halves():
+        yield from _pieces(half)

@@ -28,12 +28,12 @@ class Watermark:
     def __init__(
         self,
         log: Log,
-        request_timeout: float,
+        request_timeout: Callable[[], float],
         owned: Mapping[int, Partition],
         positions: Callable[[], Mapping[int, int]],
     ) -> None:
         self._log, self._owned, self._positions = log, owned, positions
-        self._grace = min(request_timeout, _GRACE)
+        self._request_timeout = request_timeout
         self.retry = Retry("reading the log's end", log.clock)
         #: The end of each partition of the input, as last seen.
         self.ends = [0] * log.partitions
@@ -49,7 +49,7 @@ class Watermark:
             positions, now = self._positions(), self._log.settled_time()
             self.ends = await self._log.ends(Topic.EVENTS)
             if self.retry.error or abs(self._log.clock.time() - self._last_round) > _DOWNTIME:
-                self._grace_ends = self._log.clock.time() + self._grace
+                self._grace_ends = self._log.clock.time() + min(self._request_timeout(), _GRACE)
             self._last_round = self._log.clock.time()
             self.retry.succeeded()
             if noted and all(positions.get(p, 0) >= end for p, end in enumerate(noted[1])):

@@ -41,6 +41,7 @@ def views(
                 worker=id,
                 announced=row.announced,
                 active=row.active,
+                away=row.away,
                 resting=row.resting,
                 specificity=rate.specificity,
                 sensitivity=rate.sensitivity,
@@ -84,3 +85,5 @@ def _add(rows: dict[str, WorkerTally], id: str, row: WorkerTally) -> None:
         known.labels += row.labels
         known.open_requests += row.open_requests
         known.resting |= row.resting
+        if row.announced and not known.announced:  # An ask has not reached every partition.
+            known.announced, known.active = True, row.active

@@ -2,6 +2,9 @@
 
 import heapq
 import math
+from collections import Counter
+from collections.abc import Iterator
+from operator import attrgetter
 
 from adasprt.schemas.stored.state import OpenObject
 
@@ -34,6 +37,18 @@ class Expiries:
             del self._due[heapq.heappop(self._seconds)]
         return self._seconds[0] if self._seconds else math.inf
 
+    def objects(self) -> Iterator[OpenObject]:
+        """All objects with an open request."""
+        for due in self._due.values():
+            yield from due.values()
+
+    def after(self, second: int, request: int) -> Iterator[OpenObject]:
+        """The same by expiry and then number, from behind the given place."""
+        for each in sorted(each for each in self._due if each >= second):
+            for object in sorted(self._due[each].values(), key=attrgetter("request")):
+                if each > second or object.request > request:
+                    yield object
+
     def overdue(self, now: float, most: int) -> list[OpenObject]:
         """Up to `most` of the objects with the earliest expiry, if that has passed."""
         if self.next() > now:
@@ -43,11 +58,13 @@ class Expiries:
 
 
 class Remembered:
-    """Closed objects as their stored bytes, until `retention` has passed."""
+    """Closed objects, or answers to asks, as their stored bytes until `retention` has passed."""
 
     def __init__(self, retention: float) -> None:
         self.records: dict[str, bytes] = {}
-        self._retention = retention
+        self.retention = retention
+        #: How many of an id's oldest entries below are void.
+        self._dropped: Counter[str] = Counter()
         self._closed: dict[int, list[str]] = {}
         self._seconds: list[int] = []
 
@@ -59,6 +76,11 @@ class Remembered:
             ids = self._closed[closed] = []
             heapq.heappush(self._seconds, closed)
         ids.append(id)
+
+    def drop(self, id: str) -> None:
+        """Forget one record ahead of its time."""
+        del self.records[id]
+        self._dropped[id] += 1
 
     def postpone(self, seconds: int) -> None:
         """Treat every object as closed that much later."""
@@ -72,15 +94,21 @@ class Remembered:
 
     def next(self) -> float:
         """When the next object is to be forgotten."""
-        return self._seconds[0] + self._retention if self._seconds else math.inf
+        return self._seconds[0] + self.retention if self._seconds else math.inf
 
     def forget(self, now: float, most: int) -> list[str]:
         """Forget up to `most` objects whose time is up, and return their ids."""
         forgotten: list[str] = []
         while len(forgotten) < most and self.next() <= now:
             ids = self._closed[self._seconds[0]]
-            forgotten.append(ids.pop())
-            del self.records[forgotten[-1]]
+            id = ids.pop()
+            if id in self._dropped:
+                self._dropped[id] -= 1
+                if not self._dropped[id]:
+                    del self._dropped[id]
+            else:
+                forgotten.append(id)
+                del self.records[id]
             if not ids:
                 del self._closed[heapq.heappop(self._seconds)]
         return forgotten

@@ -4,75 +4,126 @@ from typing import Any
 
 from adasprt.policy.engine.exploration import Exploration
 from adasprt.policy.engine.objects import Objects
+from adasprt.policy.engine.purse import Purse
 from adasprt.policy.engine.roster import Roster
+from adasprt.policy.engine.routing.base import ASK_AGAIN, Routing, Step
 from adasprt.policy.engine.routing.factory import ROUTINGS
 from adasprt.policy.engine.waiting import Wait, WaitingRoom
+from adasprt.policy.engine.worker import Worker
 from adasprt.policy.statistics.base import Statistics
 from adasprt.schemas.stored.state import OpenObject
 from adasprt.schemas.wire.events import WorkerUpdated
+from adasprt.schemas.wire.outputs import WithdrawalReason
+
+_FOR_MONEY = Wait("sharing_budget", workers=())
+#: Under a deadline, a young model still carries this many objects for each worker present.
+_UNDER_WAY_PER_WORKER = 3
 
 
 class Dispatcher:
     """Brings a partition's objects and workers together."""
 
     def __init__(self, statistics: Statistics[Any], partition: int, partitions: int) -> None:
-        rules = statistics.rules
-        self.roster = Roster(rules, partition, partitions, statistics)
+        self.roster = Roster(statistics, partition, partitions)
         self.objects = Objects(self.roster, statistics, partition, partitions)
-        self.exploration = Exploration(rules, partitions, statistics)
-        self.routing = ROUTINGS[rules.routing](self.roster, self.exploration, statistics)
-        self.waiting = WaitingRoom()
+        self.exploration = Exploration(statistics, partitions)
+        self.waiting = WaitingRoom(self.objects.deadlines)
+        self.purse = Purse(self.objects, self.waiting, partition, partitions)
+        self.routing = self._route(statistics)
+        #: Objects whose request names nobody, to weigh again since workers have left.
+        self.to_recheck: list[OpenObject] = []
+        self._workers_left = False
 
     def activate(self, statistics: Statistics[Any]) -> None:
-        """Switch to a new model."""
-        self.objects.statistics = statistics
+        """Switch to a new model, or new rules."""
+        self.objects.rescore(statistics)
         self.roster.rescore(statistics)
         self.exploration.rescore(statistics)
-        self.routing.rescore(statistics)
+        self.purse.take_rules()
+        self.routing = self._route(statistics)
         self.waiting.review_all()
 
-    def update_worker(self, event: WorkerUpdated) -> None:
-        """Workers come and go in groups, so asking anyone is left until the group is through."""
-        roster, id = self.roster, str(event.worker)
-        worker = roster.worker(id)
+    def update_worker(self, event: WorkerUpdated) -> bool:
+        """Announce or change a worker. False if that changed nothing.
+
+        Workers come and go in groups, so asking anyone is left until the group is through.
+        """
+        roster, waiting = self.roster, self.waiting
+        worker = roster.worker(str(event.worker))
         was_active, kinds = worker.place >= 0, len(roster.members)
-        if not roster.update(id, event.active, event.price, event.capacity):
+        if not roster.update(event):
             self.objects.totals.repeats += 1
-            return
-        if not worker.record.active:
+            return False
+        record = worker.record
+        if record.away or not record.active:
+            reason: WithdrawalReason = "worker_away" if record.active else "worker_inactive"
             for object in list(worker.requests.values()):
-                self.objects.withdraw(object, "worker_inactive")
-                self.waiting.park_unweighed(object)
-        if was_active or len(roster.members) != kinds:
-            self.waiting.review_all()
+                self.objects.withdraw(object, reason)
+                waiting.park_unweighed(object)
+            self._workers_left |= self.routing.anonymous
+        if was_active or len(roster.members) != kinds or waiting.reasons["unanswered"]:
+            waiting.review_all()
+        return True
 
     def has_room(self) -> bool:
         """Whether another object may start. Only a young model limits that."""
-        return not self.exploration.young or self.exploration.has_room(
-            self.objects.expiries.count + self.waiting.reasons["busy"]
-        )
+        if not (self.exploration.young and self.routing.starts_slowly):
+            return True
+        roster = self.roster
+        under_way = self.objects.expiries.count + self.waiting.reasons["busy"]
+        if roster.attendance:
+            under_way -= _UNDER_WAY_PER_WORKER * (len(roster.active) - len(roster.absent))
+        return self.exploration.has_room(under_way)
+
+    def has_review(self) -> bool:
+        """Whether `review` has anything to do."""
+        waiting = self.waiting
+        return bool((waiting.to_review and waiting.parked) or self.to_recheck or self._workers_left)
 
     def advance(self, object: OpenObject) -> None:
         """Take an object's next step."""
-        waiting = self.waiting
         if not object.purpose and self.routing.can_ask(object):
-            waiting.leave(object)
+            self.waiting.leave(object)
             if not (object.labels or self.has_room()):
-                waiting.hold(object)
+                self.waiting.hold(object)
                 return
             object.purpose = self.exploration.purpose(object)
             self.objects.changed[object.id] = object
         step = self.routing.choose(object)
+        if step is ASK_AGAIN:
+            self.objects.ask_again(object)
+            step = self.routing.choose(object)
+        if isinstance(step, str) or not object.request:
+            self._take(object, step)
+        elif object.asked is None and isinstance(step, Wait) and step.reason == "away":
+            self.objects.withdraw(object, "worker_away")
+            self._take(object, step)
+
+    def _take(self, object: OpenObject, step: Step) -> None:
+        """Do as routing says, as far as the budget allows."""
+        if self.purse.limited and not isinstance(step, str):
+            price = self.purse.cheapest() if isinstance(step, Wait) else self._price(step)
+            answer = self.purse.afford(price, not object.labels)
+            if answer != "yes":
+                # While the job is paused, the budget may yet be raised.
+                step = "budget" if answer == "no" and not self.objects.rules.paused else _FOR_MONEY
+        if isinstance(step, Wait):
+            self.waiting.park(object, step)
+            return
+        self.waiting.leave(object)
         if isinstance(step, str):
-            waiting.leave(object)
             self.objects.decide(object, step)
-        elif object.request:
-            pass
-        elif isinstance(step, Wait):
-            waiting.park(object, step)
+        elif step is None:
+            self.objects.request(object, None, self._price(None), self.routing.exclude(object))
         else:
-            waiting.leave(object)
-            self.objects.request(object, step)
+            self.objects.request(object, step, step.record.price, None)
+
+    def _price(self, worker: Worker | None) -> float:
+        return self.roster.highest_price() if worker is None else worker.record.price
+
+    def _route(self, statistics: Statistics[Any]) -> Routing:
+        routing = ROUTINGS[statistics.rules.routing]
+        return routing(self.roster, self.exploration, self.objects.deadlines, statistics)
 
     def hand_out(self, most: int) -> None:
         """Give free workers the parked objects, and then let held ones in."""
@@ -93,17 +144,29 @@ class Dispatcher:
                 freed.popleft()
                 continue
             most -= 1
-            if waiting.leave(object) and len(freed) == 1:
+            if waiting.leave(object) and len(freed) == 1 and not self.routing.anonymous:
                 # Nothing has changed since it was weighed, but that this worker is free.
-                self.objects.request(object, worker)
+                self._take(object, worker)
             else:
                 self.advance(object)
         return most
 
     def review(self, most: int) -> None:
-        """Weigh parked objects again, while a review lasts."""
+        """Weigh objects again, while a review lasts."""
         while most and (object := self.waiting.next_to_review()) is not None:
             self.advance(object)
+            most -= 1
+        if self._workers_left and not self.to_recheck:
+            self.to_recheck, self._workers_left = list(self.objects.expiries.objects()), False
+        while most and self.to_recheck:
+            if (object := self.to_recheck.pop()).request:
+                self.advance(object)
+            most -= 1
+
+    def meet_deadlines(self, now: float, most: int) -> None:
+        """Decide up to `most` objects that were due by `now`, in milliseconds."""
+        while most and (object := self.objects.deadlines.overdue(now)) is not None:
+            self._take(object, "deadline")
             most -= 1
 
     def expire(self, now: float, most: int) -> None:

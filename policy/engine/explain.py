@@ -1,16 +1,26 @@
 """Looking at an engine without changing it."""
 
+import math
+from collections import Counter
 from collections.abc import Iterator
 from itertools import accumulate, chain, repeat
 
 import msgspec
 
 from adasprt.policy.engine.dispatch import Dispatcher
+from adasprt.policy.engine.pacing import Pacing
 from adasprt.policy.engine.roster import Roster
 from adasprt.policy.engine.summary import Summary, WorkerTally
 from adasprt.schemas.stored.state import ClosedObject, OpenObject, Purpose
+from adasprt.schemas.wire.outputs import LabelRequested
 from adasprt.schemas.wire.times import format_seconds
-from adasprt.schemas.wire.views import Boundaries, LabelView, ObjectView, RequestView
+from adasprt.schemas.wire.views import (
+    Boundaries,
+    LabelView,
+    ObjectView,
+    OpenObjectView,
+    RequestView,
+)
 
 EXPLANATIONS = {
     "boundary": "The evidence was strong enough that another label was not worth its price.",
@@ -25,24 +35,39 @@ EXPLANATIONS = {
     "no_active_worker": "No active worker may label it. Announce workers with worker.updated.",
     "too_few_workers": "Every active worker has been asked, and it has fewer than min_labels.",
     "reading_roster": "The daemon is still reading the roster.",
+    "away": "The workers worth asking are away, at capacity 0, or not asking for work.",
+    "unanswered": "Everyone left has let a request expire. Set ask_again to ask them again.",
+    "paused": "The job is paused.",
+    "deadline": "Its time was up.",
+    "budget": "The budget had no money for another label.",
+    "sharing_budget": "The partitions are sharing out the budget.",
 }
 
 
-def summarize(parts: Dispatcher) -> Summary:
-    """A copy of the engine's numbers. It takes constant time."""
-    waiting: dict[str, int] = {reason: n for reason, n in parts.waiting.reasons.items() if n}
-    if parts.waiting.held:
-        reason = _why_held(parts)
-        waiting[reason] = waiting.get(reason, 0) + len(parts.waiting.held)
+def summarize(parts: Dispatcher, pacing: Pacing) -> Summary:
+    """A copy of the engine's numbers. Its time does not grow with the objects."""
+    objects, roster, totals = parts.objects, parts.roster, parts.objects.totals
+    waiting: Counter[str] = Counter()
+    for reason, count in parts.waiting.reasons.items():
+        waiting[_shown(parts, reason)] += count
+    waiting[_why_held(parts)] += len(parts.waiting.held)
+    deadline = objects.deadlines.next()
     return Summary(
-        msgspec.structs.replace(parts.objects.totals, outcomes=dict(parts.objects.totals.outcomes)),
-        len(parts.objects.open),
-        parts.objects.expiries.count,
-        len(parts.objects.remembered.records),
-        waiting,
-        len(parts.roster.active),
-        len(parts.roster.resting),
-        parts.objects.statistics.version,
+        msgspec.structs.replace(totals, outcomes=dict(totals.outcomes), doubts=dict(totals.doubts)),
+        len(objects.open),
+        objects.expiries.count,
+        len(objects.remembered.records),
+        dict(+waiting),
+        len(roster.active) - roster.stopped,
+        len(roster.resting),
+        objects.statistics.version,
+        away_workers=max(0, len(roster.absent) - len(roster.resting) - roster.stopped),
+        idle_workers=roster.free_count,
+        reserved=objects.reserved,
+        cost=objects.rules.cost * roster.tariff.scale,
+        late=min(pacing.late, len(objects.open)),
+        short=pacing.short,
+        next_deadline=deadline / 1000 if deadline < math.inf else None,
     )
 
 
@@ -57,7 +82,12 @@ def tally(roster: Roster) -> Iterator[tuple[str, WorkerTally]]:
     for id, worker in roster.workers.items():
         r, load = worker.record, len(worker.requests)
         resting = r.rests_until > 0
-        yield id, WorkerTally(r.announced, r.active, r.price, r.capacity, resting, r.labels, load)
+        yield (
+            id,
+            WorkerTally(
+                r.announced, r.active, r.price, r.capacity, resting, r.labels, load, r.away
+            ),
+        )
 
 
 def describe(parts: Dispatcher, id: str, partition: int) -> ObjectView | None:
@@ -96,26 +126,59 @@ def describe(parts: Dispatcher, id: str, partition: int) -> ObjectView | None:
     return msgspec.structs.replace(view, explanation=EXPLANATIONS[view.reason])
 
 
-def _open(parts: Dispatcher, object: OpenObject, view: ObjectView) -> ObjectView:
-    view = msgspec.structs.replace(
-        view,
-        passed=[worker for worker in object.passed if worker not in object.labels],
-        purpose={Purpose.WARM_UP: "warm-up", Purpose.AUDIT: "audit"}.get(object.purpose),
+def brief(parts: Dispatcher, object: OpenObject) -> OpenObjectView:
+    """An open object, without the work of weighing it."""
+    due = parts.objects.deadlines.due(object)
+    reason, held = "requested", None
+    if object.request:
+        id = f"{parts.objects.request_prefix}{object.request}"
+        held = RequestView(id, object.asked, format_seconds(object.expires))
+    else:
+        waits_for = parts.waiting.reason_of(object)
+        reason = _shown(parts, waits_for) if waits_for else _why_held(parts)
+    return OpenObjectView(
+        object.id,
+        "requested" if held else "waiting",
+        reason,
+        len(object.labels),
+        held,
+        format_seconds(math.ceil(due / 1000)) if due < math.inf else None,
+        object.reopened,
     )
-    if not object.request:
-        reason = parts.waiting.reason_of(object) or _why_held(parts)
-        return msgspec.structs.replace(view, reason=reason)
-    request = RequestView(
+
+
+def request(parts: Dispatcher, object: OpenObject) -> LabelRequested:
+    """An object's open request, as it would be published now."""
+    return LabelRequested(
+        object.id,
         f"{parts.objects.request_prefix}{object.request}",
         object.asked,
         format_seconds(object.expires),
+        parts.objects.statistics.version,
+        None if object.asked else parts.routing.exclude(object),
     )
-    return msgspec.structs.replace(view, state="requested", reason="requested", request=request)
+
+
+def _open(parts: Dispatcher, object: OpenObject, view: ObjectView) -> ObjectView:
+    now = brief(parts, object)
+    return msgspec.structs.replace(
+        view,
+        state=now.state,
+        reason=now.reason,
+        request=now.request,
+        due=now.due,
+        passed=[worker for worker in object.passed if worker not in object.labels],
+        purpose={Purpose.WARM_UP: "warm-up", Purpose.AUDIT: "audit"}.get(object.purpose),
+    )
 
 
 def _closed(parts: Dispatcher, object: ClosedObject, view: ObjectView) -> ObjectView:
     view = msgspec.structs.replace(
-        view, reason=object.outcome, model=object.model, closed_at=format_seconds(object.closed)
+        view,
+        reason=object.outcome,
+        model=object.model,
+        closed_at=format_seconds(object.closed),
+        doubt=object.doubt,
     )
     if object.label is None:
         return msgspec.structs.replace(view, state="cancelled")
@@ -123,11 +186,16 @@ def _closed(parts: Dispatcher, object: ClosedObject, view: ObjectView) -> Object
     return msgspec.structs.replace(view, state="decided", label=label, confidence=object.confidence)
 
 
+def _shown(parts: Dispatcher, reason: str) -> str:
+    paused = parts.objects.rules.paused
+    return "paused" if paused and reason in ("busy", "learning", "sharing_budget") else reason
+
+
 def _why_held(parts: Dispatcher) -> str:
     roster = parts.roster
-    if parts.objects.rules.routing == "assign":
-        if not roster.active:
-            return "no_active_worker"
-        if len(roster.resting) >= len(roster.active):
-            return "resting"
-    return "busy" if parts.has_room() else "learning"
+    if not parts.routing.anonymous and not roster.active:
+        return "no_active_worker"
+    if not parts.routing.anonymous and len(roster.absent) >= len(roster.active):
+        return "resting" if roster.resting else "away"
+    reason = parts.waiting.reason_in_front() or "busy"
+    return _shown(parts, reason if reason != "busy" or parts.has_room() else "learning")

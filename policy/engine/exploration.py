@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Sequence
 from typing import Any
 
-from adasprt.policy.engine.roster import Worker
+from adasprt.policy.engine.worker import Worker
 from adasprt.policy.learning.learner import MATURE_LABELS
 from adasprt.policy.statistics.base import Statistics
 from adasprt.schemas.rules import Rules
@@ -20,6 +20,8 @@ _LABELS_PER_OBJECT = 5
 _FEWEST_UNDER_WAY = 10
 #: Milliseconds after which labels that no fit has covered stop holding new objects back.
 _REFIT_PATIENCE = 30_000
+
+_SHARE_OF_SPARE = 0.25
 
 _MASK = (1 << 64) - 1
 
@@ -34,27 +36,21 @@ def _mix(value: int) -> int:
 class Exploration:
     """One partition's share of the learning."""
 
-    def __init__(self, rules: Rules, partitions: int, statistics: Statistics[Any]) -> None:
-        self._rules = rules
+    def __init__(self, statistics: Statistics[Any], partitions: int) -> None:
         self._partitions = partitions
-        self._seed = _mix(rules.seed + 0x9E3779B97F4A7C15 & _MASK)
-        self._audit_below = int(rules.audit_share * 2**64)
-        cap = rules.max_labels or max(Rules().max_labels, rules.min_labels)
-        #: The labels that an object gets whatever the tables say, by its purpose.
-        self.quota = {
-            Purpose.UNASSIGNED: rules.min_labels,
-            Purpose.ORDINARY: rules.min_labels,
-            Purpose.WARM_UP: max(rules.min_labels, min(rules.warmup_labels, cap)),
-            Purpose.AUDIT: max(rules.min_labels, rules.audit_labels),
-        }
+        #: The share of the usual warm-up and audits that a deadline or a budget leaves room for.
+        self._thrift = 1.0
         self.warmed_up = 0
         self.rescore(statistics)
 
     def rescore(self, statistics: Statistics[Any]) -> None:
-        """Take a new model into account."""
-        rules, partitions = self._rules, self._partitions
-        self._counts = statistics.counts
-        cold = statistics.labels < rules.warmup_objects * self.quota[Purpose.WARM_UP]
+        """Take a new model, or new rules, into account."""
+        rules, partitions = statistics.rules, self._partitions
+        self._rules, self._counts = rules, statistics.counts
+        self._seed = _mix(rules.seed + 0x9E3779B97F4A7C15 & _MASK)
+        cap = rules.max_labels or max(Rules().max_labels, rules.min_labels)
+        self._warm_up_labels = max(rules.min_labels, min(rules.warmup_labels, cap))
+        cold = statistics.labels < rules.warmup_objects * self._warm_up_labels
         self._warm_up_share = math.ceil(rules.warmup_objects / partitions) if cold else 0
         self.young = statistics.labels < MATURE_LABELS
         allowed = max(
@@ -64,6 +60,31 @@ class Exploration:
         self._unfitted = 0
         #: When, in milliseconds, to stop waiting for the next fit.
         self.patience_ends = math.inf
+        self._set_quota()
+
+    @property
+    def warming_up(self) -> bool:
+        """Whether the model has yet to see the warm-up's labels."""
+        return self._warm_up_share > 0
+
+    def afford(self, spare: float, objects: float) -> None:
+        """Learn with no more than a share of the `spare` labels that so many objects can get."""
+        rules = self._rules
+        wanted = self._warm_up_share * (self._warm_up_labels - rules.min_labels)
+        usual = wanted + objects * rules.audit_share * max(0, rules.audit_labels - rules.min_labels)
+        self._thrift = max(0.0, min(1.0, _SHARE_OF_SPARE * spare / usual)) if usual else 1.0
+        self._set_quota()
+
+    def _set_quota(self) -> None:
+        least, thrift = self._rules.min_labels, self._thrift
+        self._audit_below = int(thrift * self._rules.audit_share * 2**64)
+        #: The labels that an object gets whatever the tables say, by its purpose.
+        self.quota = {
+            Purpose.UNASSIGNED: least,
+            Purpose.ORDINARY: least,
+            Purpose.WARM_UP: least + round(thrift * (self._warm_up_labels - least)),
+            Purpose.AUDIT: max(least, self._rules.audit_labels),
+        }
 
     def note_label(self, now: int) -> None:
         """Count a label that the young model has not seen."""
@@ -96,13 +117,19 @@ class Exploration:
         return purpose is Purpose.WARM_UP or (purpose is Purpose.AUDIT and bool(object.labels))
 
     def draw(self, object: OpenObject, workers: Sequence[Worker]) -> Worker | None:
-        """A free worker whom the object has not asked: the less measured of two drawn at random."""
+        """A free worker whom the object has not asked: the less measured of two drawn at random.
+
+        Only an audit draws one who is known to add nothing.
+        """
         labels, passed = object.labels, object.passed
+        audit = object.purpose is Purpose.AUDIT
         luck = self._luck(object, 1 + len(labels) + len(passed))
         found: list[Worker] = []
         for attempt in range(12):
             worker = workers[_mix(luck + attempt & _MASK) % len(workers)]
-            if worker.free and worker.id not in labels and worker.id not in passed:
+            if not (worker.free and (worker.useful or audit)):
+                continue
+            if worker.id not in labels and worker.id not in passed:
                 found.append(worker)
                 if len(found) == 2:
                     break

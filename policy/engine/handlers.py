@@ -8,16 +8,18 @@ from adasprt.policy.engine.dispatch import Dispatcher
 from adasprt.policy.engine.lifecycle import ON_EVENT
 from adasprt.policy.engine.size import require_room
 from adasprt.schemas.classes import Classes
-from adasprt.schemas.stored.state import OpenObject
-from adasprt.schemas.wire.decoding import check_classes
+from adasprt.schemas.stored.state import ClosedObject, OpenObject
+from adasprt.schemas.wire.decoding import check_classes, label_of
 from adasprt.schemas.wire.events import (
     LabelDeclined,
     LabelSubmitted,
     ObjectCancelled,
     ObjectCreated,
     ObjectEvent,
+    ObjectReopened,
     ObjectVerified,
 )
+from adasprt.schemas.wire.times import to_milliseconds
 
 
 class Handlers:
@@ -26,6 +28,7 @@ class Handlers:
     def __init__(self, dispatcher: Dispatcher) -> None:
         self._dispatcher = dispatcher
         self._objects, self._waiting = dispatcher.objects, dispatcher.waiting
+        self._purse = dispatcher.purse
         self._classes = Classes(dispatcher.objects.rules.classes)
 
     def handle(self, event: ObjectEvent) -> None:
@@ -55,6 +58,8 @@ class Handlers:
             objects.totals.repeats += 1
             return
         object.created, object.prior = True, prior
+        if event.due is not None:
+            objects.set_due(object, to_milliseconds(event.due))
         if event.workers is not None:
             object.workers = tuple(dict.fromkeys(map(sys.intern, map(str, event.workers))))
             if object.asked is not None and object.asked not in object.workers:
@@ -63,32 +68,37 @@ class Handlers:
         if new and not self._waiting.is_next(object):
             self._waiting.hold(object)
         else:
+            self._waiting.leave(object)
             self._dispatcher.advance(object)
 
     def take_label(self, event: LabelSubmitted, id: str, object: OpenObject | None) -> None:
-        """Count a worker's first label, and go on."""
+        """Count a worker's answer, and go on."""
         objects, worker = self._objects, str(event.worker)
-        label = self._classes.index(event.label)
-        if object is None:
-            object = objects.add(id)
-        elif worker in object.labels:
-            objects.totals.repeats += 1
+        label = label_of(event, self._classes)
+        object = object or objects.add(id)
+        # Under a budget, a label costs what its request was allowed at.
+        agreed = object.price if object.asked == worker and self._purse.limited else None
+        revised = event.revision and worker in object.labels
+        if not self._accept(event, id, object, worker, label, agreed):
             return
-        worker = self._accept(id, worker, label)
-        object.labels[worker] = label
         objects.changed[id] = object
-        self._heard_from(object, worker, event.request)
+        if revised:
+            self._dispatcher.advance(object)
+        else:
+            self._heard_from(object, worker, event.request)
 
     def take_late_label(self, event: LabelSubmitted, id: str, _: None) -> None:
-        """Count a label for the model, and leave the decision alone."""
+        """Count an answer for the model, and leave the decision alone."""
         objects, worker = self._objects, str(event.worker)
-        label = self._classes.index(event.label)
-        closed = objects.recall(id)
-        if closed is None or worker in closed.labels:
-            objects.totals.repeats += 1
+        label, closed = label_of(event, self._classes), objects.recall(id)
+        assert closed is not None
+        counted = list(closed.labels)[: len(closed.weights) - 1]
+        if worker not in closed.labels:
+            require_room(closed.labels)
+        if not self._accept(event, id, closed, worker, label, None):
             return
-        require_room(closed.labels)
-        closed.labels[self._accept(id, worker, label)] = label
+        if worker in counted:
+            del closed.weights[1 + counted.index(worker)]
         objects.rewrite(id, closed)
         if closed.truth is not None:
             # The true label may have left the refit's window long ago.
@@ -97,13 +107,35 @@ class Handlers:
     def take_decline(self, event: LabelDeclined, id: str, object: OpenObject) -> None:
         """Never ask this worker about the object, and go on."""
         objects, worker = self._objects, str(event.worker)
-        if worker in object.labels or worker in object.passed:
+        if worker in object.labels or (worker in object.passed and worker not in object.lapsed):
             objects.totals.repeats += 1
             return
         objects.totals.declined += 1
-        object.passed += (sys.intern(worker),)
+        if worker not in object.passed:
+            object.passed += (sys.intern(worker),)
         objects.changed[id] = object
         self._heard_from(object, worker, event.request)
+
+    def reopen(self, event: ObjectReopened, id: str, _: None) -> None:
+        """Weigh a decided object afresh. One with a true label is decided by that again."""
+        objects = self._objects
+        closed = objects.recall(id)
+        if closed is None or closed.label is None or not _is_new(event, closed):
+            objects.totals.repeats += 1
+            return
+        object = objects.reopen(id, closed, event.revision)
+        if closed.truth is None:
+            self._dispatcher.advance(object)
+        else:
+            objects.decide(object, "verified", closed.truth)
+
+    def note_reopening(self, event: ObjectReopened, id: str, object: OpenObject) -> None:
+        """The object is open already. The same revision must not open it after its decision."""
+        if _is_new(event, object):
+            object.reopened = event.revision
+            self._objects.changed[id] = object
+        else:
+            self._objects.totals.repeats += 1
 
     def verify(self, event: ObjectVerified, id: str, object: OpenObject | None) -> None:
         """Decide by the true label."""
@@ -131,34 +163,68 @@ class Handlers:
         self._waiting.leave(object)
         return object
 
-    def _accept(self, id: str, worker_id: str, label: int) -> str:
-        """Count a new label and pass it to the refit. Returns the one copy of the worker's id."""
+    def _accept(
+        self,
+        event: LabelSubmitted,
+        id: str,
+        object: OpenObject | ClosedObject,
+        worker: str,
+        label: int | None,
+        price: float | None,
+    ) -> bool:
+        """Enter an answer, and pass it to the refit. False if the worker has given a newer one.
+
+        A worker's first answer on an object is paid for, and its revisions are not.
+        """
         objects, exploration = self._objects, self._dispatcher.exploration
-        record = objects.roster.worker(worker_id).record
-        record.labels += 1
-        totals, evidence = objects.totals, objects.evidence
-        totals.labels += 1
-        totals.spend += record.price
+        totals, evidence, revisions = objects.totals, objects.evidence, object.revisions
+        if worker in object.labels or (revisions and worker in revisions):
+            if (event.revision or 0) <= (revisions or {}).get(worker, 0):
+                totals.repeats += 1
+                return False
+            worker = sys.intern(worker)
+            if object.labels.pop(worker, None) is not None:
+                evidence.retracted.append((id, worker, len(evidence.labels)))
+            if object.strengths:
+                object.strengths.pop(worker, None)
+        else:
+            record = objects.roster.worker(worker).record
+            worker = record.id
+            record.labels += 1
+            totals.labels += 1
+            totals.spend += record.price if price is None else price
+        if event.revision is not None and (event.revision or label is None):
+            object.revisions = (revisions or {}) | {worker: event.revision}
+        if label is None:
+            object.passed += () if worker in object.passed else (worker,)
+            return True
+        object.labels[worker] = label
+        if event.strength is not None:
+            object.strengths = (object.strengths or {}) | {worker: event.strength}
+            evidence.strengths.append((len(evidence.labels), event.strength))
         evidence.objects.append(id)
-        evidence.workers.append(record.id)
+        evidence.workers.append(worker)
         evidence.labels.append(label)
         if exploration.young:
             exploration.note_label(objects.now)
-        return record.id
+        return True
 
     def _heard_from(self, object: OpenObject, worker: str, request: str | int | None) -> None:
         """Go on after a label or a decline, which may answer the open request."""
         objects = self._objects
-        if object.asked == worker:
-            objects.close_request(object)
-            objects.roster.answered_in_time(worker)
-        elif (
+        if object.lapsed:
+            object.lapsed = tuple(id for id in object.lapsed if id != worker)
+        if object.asked == worker or (
             object.request
             and object.asked is None
             and request in (None, f"{objects.request_prefix}{object.request}")
         ):
-            objects.close_request(object)
+            objects.close_request(object, True)
         self._dispatcher.advance(object)
+
+
+def _is_new(event: ObjectReopened, object: OpenObject | ClosedObject) -> bool:
+    return object.reopened is None or event.revision > object.reopened
 
 
 _ACTS: dict[str, dict[type, Callable[[Handlers, Any, str, Any], None]]] = {

@@ -11,6 +11,7 @@ from adasprt.schemas.wire.events import (
     LabelSubmitted,
     ObjectCancelled,
     ObjectCreated,
+    ObjectReopened,
     ObjectVerified,
 )
 
@@ -33,6 +34,7 @@ _OPEN: dict[type, Transition] = {
     LabelDeclined: Transition("take_decline", _WEIGHED),
     ObjectVerified: Transition("verify", {"decided"}),
     ObjectCancelled: Transition("cancel", {"cancelled"}),
+    ObjectReopened: Transition("note_reopening", _WEIGHED),
 }
 
 
@@ -43,12 +45,14 @@ def _closed(state: State) -> dict[type, Transition]:
         LabelDeclined: Transition("ignore", {state}),
         ObjectVerified: Transition("correct", {state}),
         ObjectCancelled: Transition("ignore", {state}),
+        ObjectReopened: Transition("reopen", _WEIGHED if state == "decided" else {state}),
     }
 
 
 #: What an event about an object does to it. A label may come before its `object.created`.
 ON_EVENT: dict[State, dict[type, Transition]] = {
-    "unknown": _OPEN | {LabelDeclined: Transition("ignore", {"unknown"})},
+    "unknown": _OPEN
+    | dict.fromkeys((LabelDeclined, ObjectReopened), Transition("ignore", {"unknown"})),
     "waiting": _OPEN,
     "requested": _OPEN,
     "decided": _closed("decided"),

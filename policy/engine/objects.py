@@ -6,15 +6,19 @@ from typing import Any
 import msgspec
 
 from adasprt.policy.engine.calendar import Expiries, Remembered
-from adasprt.policy.engine.roster import Roster, Worker
-from adasprt.policy.statistics.base import Statistics
+from adasprt.policy.engine.deadlines import GRAIN, Deadlines
+from adasprt.policy.engine.roster import Roster
+from adasprt.policy.engine.worker import Worker
+from adasprt.policy.statistics.base import Statistics, Verdict
 from adasprt.schemas import limits
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.stored.evidence import Evidence
-from adasprt.schemas.stored.state import ClosedObject, OpenObject, Outcome, Totals, encode
+from adasprt.schemas.stored.state import ClosedObject, OpenObject, Outcome, Purpose, Totals, encode
+from adasprt.schemas.wire.notes import Note
 from adasprt.schemas.wire.outputs import (
     Answer,
     DecisionReason,
+    Doubt,
     LabelRequested,
     LabelWithdrawn,
     ObjectDecided,
@@ -31,29 +35,48 @@ def _encode_closed(closed: ClosedObject) -> bytes:
     return bytes(memoryview(encode(closed)))
 
 
+def _leading(verdict: Verdict) -> int | None:
+    return None if verdict.probabilities is None else verdict.label
+
+
 class Objects:
     """The open and remembered objects. `Dispatcher` and `Handlers` say what happens when."""
 
     def __init__(
         self, roster: Roster, statistics: Statistics[Any], partition: int, partitions: int
     ) -> None:
-        self.roster, self.statistics, self.rules = roster, statistics, statistics.rules
-        self._partitions = partitions
-        self.expiries = Expiries()
-        self.remembered = Remembered(self.rules.retention)
+        self.roster, self._partitions = roster, partitions
         self.open: dict[str, OpenObject] = {}
+        self.expiries = Expiries()
+        self.deadlines = Deadlines(self.open)
+        self.remembered = Remembered(statistics.rules.retention)
         self.totals = Totals()
+        #: The money that the open requests hold.
+        self.reserved = 0.0
         self.outputs: list[Output] = []
+        #: For other partitions, each with its number.
+        self.notes: list[tuple[int, Note]] = []
         self.evidence = Evidence()
         #: Objects to store: open, closed (as bytes), or forgotten (None).
         self.changed: dict[str, OpenObject | bytes | None] = {}
-        self.request_prefix = f"{self.rules.job}-{partition}-"
-        self.set_time(0)
+        self.request_prefix = f"{statistics.rules.job}-{partition}-"
+        self.now = self._opening = 0
+        self.rescore(statistics)
+
+    def rescore(self, statistics: Statistics[Any]) -> None:
+        """Take a new model, or new rules, into account."""
+        self.statistics, self.rules = statistics, statistics.rules
+        self.remembered.retention = self.rules.retention
+        self.deadlines.allowed = 1000 * (self.rules.decide_within or math.inf)
+        self.set_time(self.now)
 
     def set_time(self, now: int) -> None:
         """Stamp what follows with `now`, in milliseconds. Times are rounded up to seconds."""
         self.now = now
         self.second = -(-now // 1000)
+        self.roster.now = now / 1000
+        self._opening = -(-now // GRAIN) * GRAIN
+        self.deadlines.since = self.deadlines.since or self._opening
         self._expires = math.ceil(now / 1000 + self.rules.request_timeout)
         self._expires_at = format_seconds(self._expires)
 
@@ -76,18 +99,33 @@ class Objects:
                 "send the event again later"
             )
         self.totals.objects += 1
-        object = self.open[id] = OpenObject(id, self.totals.objects, {})
+        return self._open(id, {})
+
+    def reopen(self, id: str, closed: ClosedObject, revision: int) -> OpenObject:
+        """Open a decided object again, with what it has heard."""
+        self.remembered.drop(id)
+        self.totals.reopened += 1
+        object = self.changed[id] = self._open(id, closed.labels)
+        object.created, object.purpose, object.reopened = True, Purpose.ORDINARY, revision
+        object.workers, object.passed, object.prior = closed.workers, closed.passed, closed.prior
+        object.strengths, object.revisions = closed.strengths, closed.revisions
         return object
 
-    def request(self, object: OpenObject, worker: Worker | None) -> None:
-        """Ask a free worker, or under open routing anyone."""
+    def set_due(self, object: OpenObject, due: int) -> None:
+        """Give an object a deadline of its own, in milliseconds."""
+        self.deadlines.remove(object)
+        object.due = max(1, due)
+        self.deadlines.add(object)
+
+    def request(
+        self, object: OpenObject, worker: Worker | None, price: float, exclude: list[str] | None
+    ) -> None:
+        """Ask a free worker, or under open routing anyone but those in `exclude`."""
         totals = self.totals
         totals.requests = object.request = totals.requests + 1
-        object.expires = self._expires
-        exclude = None
-        if worker is None:
-            exclude = [*object.labels, *(id for id in object.passed if id not in object.labels)]
-        else:
+        object.expires, object.price = self._expires, price
+        self.reserved += price
+        if worker is not None:
             object.asked = worker.id
             self.roster.assign(worker, object)
         self.expiries.add(object)
@@ -103,48 +141,62 @@ class Objects:
             )
         )
 
-    def close_request(self, object: OpenObject) -> None:
-        """End the open request, which was answered, declined or withdrawn."""
+    def close_request(self, object: OpenObject, answered: bool) -> None:
+        """End the open request, which was withdrawn, or `answered` with a label or a decline."""
         self.expiries.remove(object)
+        self.reserved = self.reserved - object.price if self.expiries.count else 0.0
         if object.asked is not None:
-            self.roster.release(self.roster.workers[object.asked], object)
-        object.request, object.asked, object.expires = 0, None, 0
+            self.roster.release(self.roster.workers[object.asked], object, answered)
+        object.request, object.asked, object.expires, object.price = 0, None, 0, 0.0
         self.changed[object.id] = object
 
     def withdraw(self, object: OpenObject, reason: WithdrawalReason) -> None:
-        """Take the open request back. Its worker is not asked about this object again."""
+        """Take the open request back. Unless its worker is away, they are not asked again."""
         request = f"{self.request_prefix}{object.request}"
         self.outputs.append(LabelWithdrawn(object.id, request, object.asked, reason))
-        if object.asked is not None:
+        if object.asked is not None and reason not in ("worker_away", "decided"):
             object.passed += (object.asked,)
-        self.close_request(object)
+            if reason == "expired":
+                object.lapsed += (object.asked,)
+        self.close_request(object, False)
+
+    def ask_again(self, object: OpenObject) -> None:
+        """Make candidates again of those who let a request expire."""
+        object.passed = tuple(id for id in object.passed if id not in object.lapsed)
+        object.lapsed = ()
+        self.changed[object.id] = object
 
     def decide(self, object: OpenObject, reason: DecisionReason, truth: int | None = None) -> None:
         """Close an object with its true label, or else the label that risks least."""
         if object.request:
             self.withdraw(object, "decided")
         verdict = self.statistics.judge(object)
-        if truth is None:
-            label, confidence = verdict.label, int(1e6 * verdict.confidence + 0.5) / 1e6
-        else:
-            label, confidence = truth, 1.0
+        leading = _leading(verdict)
+        doubt: Doubt | None = None
+        if truth is not None:
+            verdict = self._certain(truth, verdict.weights)
+        elif verdict.tie or not object.labels:
+            doubt = "tie" if object.labels else "no_labels"
+            self.totals.doubts[doubt] = self.totals.doubts.get(doubt, 0) + 1
         self.totals.decided_labels += len(object.labels)
-        closed = self._close(object, reason, label, confidence, verdict.weights, truth)
-        self._publish(object.id, closed, reason)
+        closed = self._close(object, reason, verdict, truth, doubt, leading)
+        self._publish(object.id, closed, reason, verdict)
 
     def cancel(self, object: OpenObject) -> None:
         """Close an object without a decision."""
         if object.request:
             self.withdraw(object, "cancelled")
-        self._close(object, "cancelled", None, 0.0, self.statistics.judge(object).weights, None)
+        verdict = self.statistics.judge(object)
+        self._close(object, "cancelled", verdict, None, None, _leading(verdict))
 
     def correct(self, id: str, closed: ClosedObject, truth: int) -> None:
-        """Record a closed object's true label, and publish it if the decision was another."""
+        """Record a closed object's true label. Publish it if the decision was wrong or in doubt."""
         closed.truth = truth
-        if closed.label is not None and closed.label != truth:
+        if closed.label is not None and (closed.label != truth or closed.doubt):
             closed.outcome, closed.label, closed.confidence = "verified", truth, 1.0
+            closed.doubt = None
             self.totals.corrections += 1
-            self._publish(id, closed, "verified")
+            self._publish(id, closed, "verified", self._certain(truth, closed.weights))
         self.rewrite(id, closed)
 
     def next_due(self) -> float:
@@ -164,25 +216,47 @@ class Objects:
         """Store a change to a remembered object."""
         self.remembered.records[id] = self.changed[id] = _encode_closed(closed)
 
+    def _open(self, id: str, labels: dict[str, int]) -> OpenObject:
+        totals = self.totals
+        object = self.open[id] = OpenObject(id, totals.objects + totals.reopened, labels)
+        object.opened = self._opening
+        self.deadlines.add(object)
+        return object
+
+    def _certain(self, truth: int, weights: list[int]) -> Verdict:
+        count = len(self.rules.classes)
+        shares = [float(index == truth) for index in range(count)] if count > 2 else None
+        return Verdict(truth, 1.0, weights, probabilities=shares)
+
     def _close(
         self,
         object: OpenObject,
         outcome: Outcome,
-        label: int | None,
-        confidence: float,
-        weights: list[int],
+        verdict: Verdict,
         truth: int | None,
+        doubt: Doubt | None,
+        leading: int | None,
     ) -> ClosedObject:
+        decided = outcome != "cancelled"
         closed = ClosedObject(
             self.second,
             outcome,
-            label,
-            confidence,
+            verdict.label if decided else None,
+            int(1e6 * verdict.confidence + 0.5) / 1e6 if decided else 0.0,
             self.statistics.version,
             object.labels,
-            weights,
+            verdict.weights,
             truth,
+            doubt,
+            leading,
+            object.workers,
+            object.passed,
+            object.prior,
+            object.strengths,
+            object.revisions,
+            object.reopened,
         )
+        self.deadlines.remove(object)
         del self.open[object.id]
         record = self.changed[object.id] = _encode_closed(closed)
         self.remembered.add(object.id, record, self.second)
@@ -190,8 +264,10 @@ class Objects:
         outcomes[outcome] = outcomes.get(outcome, 0) + 1
         return closed
 
-    def _publish(self, id: str, closed: ClosedObject, reason: DecisionReason) -> None:
-        names = self.rules.classes
+    def _publish(
+        self, id: str, closed: ClosedObject, reason: DecisionReason, verdict: Verdict
+    ) -> None:
+        names, shares = self.rules.classes, verdict.probabilities
         answers = list(map(Answer, closed.labels, map(names.__getitem__, closed.labels.values())))
         del answers[limits.WORKERS_PER_OPEN_OBJECT :]
         self.outputs.append(
@@ -202,5 +278,8 @@ class Objects:
                 reason,
                 answers,
                 self.statistics.version,
+                closed.doubt,
+                closed.reopened,
+                {n: round(p, 6) for n, p in zip(names, shares, strict=True)} if shares else None,
             )
         )

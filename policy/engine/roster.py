@@ -2,71 +2,83 @@
 
 import heapq
 import math
-import sys
 import zlib
-from collections import OrderedDict, deque
+from collections import Counter, OrderedDict, defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
+from adasprt.policy.engine.attendance import Attendance
+from adasprt.policy.engine.worker import Worker
 from adasprt.policy.statistics.base import Statistics
-from adasprt.policy.statistics.kinds import Kind, price_kind
-from adasprt.schemas.rules import Rules
+from adasprt.policy.statistics.kinds import Kind, price_kind, quality_of
 from adasprt.schemas.stored.state import OpenObject, WorkerRecord
+from adasprt.schemas.wire.events import WorkerUpdated
 
 #: A worker is rested after this many requests in a row have expired.
 LAPSES_BEFORE_REST = 3
 #: The first rest lasts one `request_timeout`; each further one doubles, this many times.
 _REST_DOUBLINGS = 4
+#: Under `pull`, seconds after their last ask or answer for which a worker counts as present. A
+#: partition sees only its share of the asks, so this is multiplied by the number of partitions.
+_PRESENT_FOR = 120
+#: With this many workers, one more hardly changes when an object stops.
+_TEAM = 10
 
 
-class Worker:
-    """A worker's record, and what follows from it."""
+class Tariff(NamedTuple):
+    """What a deadline or a budget makes of the workers' prices and capacities."""
 
-    __slots__ = ("free", "id", "kind", "place", "price_kind", "record", "requests", "share")
-
-    def __init__(self, record: WorkerRecord) -> None:
-        self.id = record.id = sys.intern(record.id)
-        self.record = record
-        #: The objects on which this worker holds a request, by id.
-        self.requests: dict[str, OpenObject] = {}
-        #: This partition's part of their capacity.
-        self.share = 0
-        self.kind: Kind = 0
-        self.price_kind = price_kind(record.price)
-        #: Index into `Roster.active`, or -1.
-        self.place = -1
-        self.free = False
+    #: Multiplies every price.
+    scale: float = 1.0
+    #: Added to a worker's price after that, and to that of anyone not listed.
+    surcharges: Mapping[str, float] = {}
+    usual: float = 0.0
+    #: The most requests that a worker can answer in good time.
+    limits: Mapping[str, int] = {}
 
 
 class Roster:
     """Every worker who was announced or has given a label."""
 
-    def __init__(
-        self, rules: Rules, partition: int, partitions: int, statistics: Statistics[Any]
-    ) -> None:
-        self._rules = rules
-        self._partition = partition
-        self._partitions = partitions
+    def __init__(self, statistics: Statistics[Any], partition: int, partitions: int) -> None:
+        self._statistics, self._rules = statistics, statistics.rules
+        self._partition, self._partitions = partition, partitions
         self.workers: dict[str, Worker] = {}
-        #: Those who can be asked, now or once they have room or have rested.
+        self.announced = 0
+        #: Those whom objects count on, whether or not they can be asked now.
         self.active: list[Worker] = []
-        #: The active workers' ids by kind. A kind without workers has no entry.
+        #: The useful ones' ids by kind. A kind without workers has no entry.
         self.members: dict[Kind, dict[str, None]] = {}
+        #: The other active ones.
+        self.useless: dict[str, None] = {}
+        #: The active ones who are not `present`, and of those the ones who are resting.
+        self.absent: set[str] = set()
+        self.resting: set[str] = set()
+        #: How many active workers have each price, and how many have capacity 0.
+        self.prices: Counter[float] = Counter()
+        self.stopped = 0
         #: Those who can be asked now, by kind, the least recently asked first.
-        self.free: dict[Kind, OrderedDict[str, None]] = {}
+        self.free: defaultdict[Kind, OrderedDict[str, None]] = defaultdict(OrderedDict)
+        self.free_count = 0
         #: Workers who have become free and were not yet offered the waiting objects.
         self.freed: deque[Worker] = deque()
-        self.resting: set[str] = set()
         #: Whether the keys of `members` have changed. Whoever follows them resets it.
         self.kinds_changed = True
         #: A roster arrives one worker at a time, and perhaps by way of other partitions. While it
         #: may be partial, no object stops for want of workers.
         self.partial = True
+        #: Whether it is being built from asks, which may take a day and not a second.
+        self.turning_up = False
         self.changed: dict[str, WorkerRecord] = {}
+        self.tariff = Tariff()
+        self.attendance: Attendance | None = None
+        #: Seconds since the epoch.
+        self.now = 0.0
         self._rest_ends: list[tuple[int, str]] = []
-        self._qualities: Mapping[str, Kind] = {}
-        self._unmeasured = statistics.newcomer
-        self.rescore(statistics)
+        #: Under `pull`, when the present workers were last heard from, the longest ago first.
+        self._heard: OrderedDict[str, float] = OrderedDict()
+        self._pulls = self._rules.routing == "pull"
+        self._offers = not (self._pulls or self._rules.paused)
 
     def worker(self, id: str) -> Worker:
         """The worker, whose record is about to change."""
@@ -81,6 +93,7 @@ class Roster:
         """Take a stored worker back."""
         worker = Worker(record)
         self.workers[worker.id] = worker
+        self.announced += record.announced
         if record.rests_until:
             self._begin_rest(worker)
         self._enlist(worker)
@@ -88,68 +101,116 @@ class Roster:
     def restore_request(self, id: str, object: OpenObject) -> None:
         """Take a stored request back. Its worker may by now hold more than their share."""
         worker = self.workers[id]
-        object.asked = worker.id
+        object.asked, object.price = worker.id, object.price or worker.record.price
         worker.requests[object.id] = object
         if worker.free and len(worker.requests) >= worker.share:
             self._remove_free(worker)
 
-    def update(
-        self, id: str, active: bool | None, price: float | None, capacity: int | None
-    ) -> bool:
+    def update(self, event: WorkerUpdated) -> bool:
         """Announce or change a worker. False if that changed nothing."""
-        worker = self.worker(id)
-        record = worker.record
-        before = (record.announced, record.active, record.price, record.capacity)
-        if active is None:
-            active = record.active or not record.announced
+        worker = self.worker(str(event.worker))
+        r = worker.record
         after = (
-            True,
-            active,
-            record.price if price is None else price,
-            record.capacity if capacity is None else capacity,
+            r.active or not r.announced if event.active is None else event.active,
+            r.price if event.price is None else event.price,
+            r.capacity if event.capacity is None else event.capacity,
+            r.away if event.away is None else event.away,
+            r.trusted if event.trusted is None else event.trusted,
         )
-        if after == before:
+        if r.announced and after == (r.active, r.price, r.capacity, r.away, r.trusted):
             return False
         self._delist(worker)
-        if active and not record.active:
-            record.lapses = record.rests = record.rests_until = 0
-            self.resting.discard(id)
-        record.announced, record.active, record.price, record.capacity = after
-        worker.price_kind = price_kind(record.price)
+        was_here = r.active and not r.away
+        self.announced += not r.announced
+        r.announced = True
+        r.active, r.price, r.capacity, r.away, r.trusted = after
+        if r.active and not r.away and not was_here:
+            self._forgive(worker)
         self._enlist(worker)
         self.partial |= not self.active
         return True
 
     def rescore(self, statistics: Statistics[Any]) -> None:
-        """Move the active workers to their kinds under a new model."""
-        before, now = self._qualities, statistics.qualities
-        self._qualities = now
-        # Whichever list is shorter to walk: the active workers, or those in either model.
-        workers: Iterable[Worker | None] = self.active
-        if len(before) + len(now) < len(self.active):
-            workers = map(self.workers.get, {**before, **now})
-        for worker in workers:
-            if worker and worker.place >= 0 and (kind := self._kind_of(worker)) != worker.kind:
-                free = worker.free
-                self._leave_kind(worker)
-                self._join_kind(worker, kind)
-                if free:
-                    self._add_free(worker)
+        """Move the active workers to their kinds under a new model, or take new rules."""
+        before, self._statistics = self._statistics, statistics
+        if statistics.rules != self._rules:
+            workers = list(self.active)
+            for each in reversed(workers):
+                self._delist(each)
+            rules = self._rules = statistics.rules
+            self._pulls = rules.routing == "pull"
+            self._offers = not (self._pulls or rules.paused)
+            for each in workers:
+                self._enlist(each)
+        elif len(before.qualities) + len(statistics.qualities) < len(self.active):
+            # Whichever list is shorter to walk: the active workers, or those in either model.
+            self._regroup(map(self.workers.get, {**before.qualities, **statistics.qualities}))
+        else:
+            self._regroup(self.active)
+
+    def set_tariff(self, tariff: Tariff) -> None:
+        """Plan at other prices from here on."""
+        self.tariff = tariff
+        self.kinds_changed = True
+        for worker in self.active:
+            self._apply_tariff(worker)
+            if len(worker.requests) >= worker.share:
+                self.dismiss(worker)
+            elif not worker.free:
+                self._offer(worker)
+        self._regroup(self.active)
 
     def assign(self, worker: Worker, object: OpenObject) -> None:
         """Give a free worker a request."""
         requests = worker.requests
+        if self.attendance and not requests:
+            self.attendance.book(worker, self.now)
         requests[object.id] = object
-        if len(requests) < worker.share:
+        if len(requests) < worker.share and self._offers:
             self.free[worker.kind].move_to_end(worker.id)
         else:
-            self._remove_free(worker)
+            self.dismiss(worker)
 
-    def release(self, worker: Worker, object: OpenObject) -> None:
-        """Take a request back, answered or not."""
+    def release(self, worker: Worker, object: OpenObject, answered: bool) -> None:
+        """Take a request back. An answer wipes the worker's run of expired requests."""
+        if self.attendance:
+            self.attendance.book(worker, self.now, answered=answered)
         del worker.requests[object.id]
+        if answered:
+            record = worker.record
+            if record.lapses or record.rests:
+                record.lapses = record.rests = 0
+                self.changed[worker.id] = record
+            if self._pulls:
+                self._hear(worker)
         if not worker.free:
             self._offer(worker)
+
+    def greet(self, id: str) -> Worker:
+        """Note that a worker asks for work. That announces them, and ends a rest or being away."""
+        worker = self.workers.get(id) or self.worker(id)
+        record = worker.record
+        if not record.announced:
+            self.turning_up |= not self.active
+            if self.attendance:
+                self.attendance.turn_up(worker, self.now)
+        if not record.announced or record.away:
+            self.update(WorkerUpdated(worker=id, away=False))
+        if record.rests_until:
+            self._forgive(self.worker(id))
+        self._hear(worker)
+        self.turning_up &= len(self.active) < _TEAM
+        return worker
+
+    def beckon(self, worker: Worker) -> None:
+        """Make a worker who has asked free, until they get one request or are dismissed."""
+        self._add_free(worker)
+        self.freed.appendleft(worker)
+
+    def dismiss(self, worker: Worker) -> None:
+        """Have a worker be free no longer."""
+        if worker.free:
+            self._remove_free(worker)
 
     def lapse(self, id: str, now: int) -> bool:
         """Note an expired request, at `now` in seconds. True if the worker is rested for it."""
@@ -164,98 +225,171 @@ class Roster:
         record.lapses, record.rests = 0, record.rests + 1
         record.rests_until = max(1, now + math.ceil(length))
         self._begin_rest(worker)
-        if worker.free:
-            self._remove_free(worker)
+        self._check_presence(worker)
         return True
 
-    def answered_in_time(self, id: str) -> None:
-        """Wipe the worker's run of expired requests."""
-        record = self.workers[id].record
-        if record.lapses or record.rests:
-            record.lapses = record.rests = 0
-            self.changed[id] = record
+    def next_due(self) -> float:
+        """When a rest may next end, or a worker who has stopped asking be missed, in seconds."""
+        rest = self._rest_ends[0][0] if self._rest_ends else math.inf
+        for heard in self._heard.values():
+            return min(rest, heard + _PRESENT_FOR * self._partitions)
+        return rest
 
-    def next_rest_end(self) -> float:
-        """When a rest may next end, in seconds."""
-        return self._rest_ends[0][0] if self._rest_ends else math.inf
-
-    def end_rests(self, now: float) -> None:
-        """Bring back those whose rest is over."""
-        while self.next_rest_end() <= now:
+    def pass_time(self, now: float) -> bool:
+        """End rests, and miss those who have stopped asking. True if anyone is missed."""
+        while self._rest_ends and self._rest_ends[0][0] <= now:
             until, id = heapq.heappop(self._rest_ends)
             if self.workers[id].record.rests_until == until:
                 worker = self.worker(id)
                 worker.record.rests_until = 0
                 self.resting.discard(id)
-                self._offer(worker)
+                self._check_presence(worker)
+        missed = False
+        while self.next_due() <= now:
+            worker = self.workers[self._heard.popitem(last=False)[0]]
+            if worker.requests:
+                self._heard[worker.id] = max(now, self.now)
+            else:
+                self._check_presence(worker)
+                missed = True
+        return missed
 
     def announced_kinds(self) -> Iterator[Kind]:
         """The kinds of all announced workers, active or not."""
-        return (self._kind_of(w) for w in self.workers.values() if w.record.announced)
+        workers = (worker for worker in self.workers.values() if worker.record.announced)
+        return (self._quality(worker) + price_kind(worker.record.price) for worker in workers)
 
     def mean_price(self) -> float:
         """The price of a label from whoever comes."""
-        prices = [worker.record.price for worker in self.active]
-        return math.fsum(prices) / len(prices) if prices else 1.0
+        total = math.fsum(price * count for price, count in self.prices.items())
+        return total / len(self.active) if self.active else 1.0
 
-    def _kind_of(self, worker: Worker) -> Kind:
-        return self._qualities.get(worker.id, self._unmeasured) + worker.price_kind
+    def highest_price(self) -> float:
+        """The most that a label from whoever comes can cost. A stranger's costs 1."""
+        strangers = len(self.workers) > self.announced or not self.prices
+        return max([*self.prices, float(strangers)])
 
-    def _share_of(self, worker: Worker) -> int:
-        """The partitions that get the remainder differ from worker to worker."""
-        capacity = worker.record.capacity
+    def _quality(self, worker: Worker) -> Kind:
+        return self._statistics.qualities.get(worker.id, self._statistics.newcomer)
+
+    def _regroup(self, workers: Iterable[Worker | None]) -> None:
+        useless = self._statistics.useless
+        for worker in workers:
+            if worker and worker.place >= 0:
+                quality = self._quality(worker)
+                kind = quality + worker.price_kind
+                if kind != worker.kind or worker.useful == (quality in useless):
+                    free = worker.free
+                    self._leave_kind(worker)
+                    self._join_kind(worker, kind)
+                    if free:
+                        self._add_free(worker)
+
+    def _apply_tariff(self, worker: Worker) -> None:
+        """Set a worker's price for planning, and their share of their capacity.
+
+        The partitions that get the remainder of a capacity differ from worker to worker.
+        """
+        tariff, capacity = self.tariff, worker.record.capacity
+        surcharge = tariff.surcharges.get(worker.id, tariff.usual)
+        worker.price_kind = price_kind(tariff.scale * worker.record.price + surcharge)
         each, remainder = divmod(
             self._rules.capacity if capacity is None else capacity, self._partitions
         )
         turn = (zlib.crc32(worker.id.encode()) + self._partition) % self._partitions
-        return max(1, each + (turn < remainder))
+        share = max(1, each + (turn < remainder))
+        worker.share = 0 if capacity == 0 else min(share, tariff.limits.get(worker.id, share))
 
     def _enlist(self, worker: Worker) -> None:
-        if worker.record.active and worker.record.capacity != 0:
+        record = worker.record
+        if record.active:
             worker.place = len(self.active)
             self.active.append(worker)
-            worker.share = self._share_of(worker)
-            self._join_kind(worker, self._kind_of(worker))
-            self._offer(worker)
+            self.prices[record.price] += 1
+            self.stopped += record.capacity == 0
+            self._apply_tariff(worker)
+            self._join_kind(worker, self._quality(worker) + worker.price_kind)
+            self.absent.add(worker.id)
+            self._check_presence(worker)
 
     def _delist(self, worker: Worker) -> None:
+        if self.attendance:
+            self.attendance.book(worker, self.now)
         if worker.place >= 0:
-            last = self.active.pop()
+            last, record = self.active.pop(), worker.record
             if last is not worker:
                 self.active[worker.place] = last
                 last.place = worker.place
-            worker.place, worker.share = -1, 0
+            worker.place, worker.share, worker.present = -1, 0, False
+            self.prices[record.price] -= 1
+            if not self.prices[record.price]:
+                del self.prices[record.price]
+            self.stopped -= record.capacity == 0
+            self.absent.discard(worker.id)
             self._leave_kind(worker)
 
+    def _hear(self, worker: Worker) -> None:
+        self._heard[worker.id] = self.now
+        self._heard.move_to_end(worker.id)
+        if not worker.present:
+            self._check_presence(worker)
+
+    def _check_presence(self, worker: Worker) -> None:
+        record = worker.record
+        present = bool(worker.share) and not (record.away or record.rests_until)
+        present &= worker.id in self._heard or not self._pulls
+        if present == worker.present:
+            return
+        if self.attendance:
+            self.attendance.book(worker, self.now)
+        worker.present = present
+        if present:
+            self.absent.discard(worker.id)
+            self._offer(worker)
+        else:
+            self.absent.add(worker.id)
+            self.dismiss(worker)
+
     def _join_kind(self, worker: Worker, kind: Kind) -> None:
-        worker.kind = kind
-        if kind not in self.members:
-            self.members[kind], self.free[kind] = {}, OrderedDict()
+        worker.kind, worker.useful = kind, quality_of(kind) not in self._statistics.useless
+        if not worker.useful:
+            self.useless[worker.id] = None
+        elif kind in self.members:
+            self.members[kind][worker.id] = None
+        else:
+            self.members[kind] = {worker.id: None}
             self.kinds_changed = True
-        self.members[kind][worker.id] = None
 
     def _leave_kind(self, worker: Worker) -> None:
-        if worker.free:
-            self._remove_free(worker)
-        members = self.members[worker.kind]
+        self.dismiss(worker)
+        if not self.free.get(worker.kind, True):
+            del self.free[worker.kind]
+        members = self.members[worker.kind] if worker.useful else self.useless
         del members[worker.id]
-        if not members:
-            del self.members[worker.kind], self.free[worker.kind]
+        if worker.useful and not members:
+            del self.members[worker.kind]
             self.kinds_changed = True
 
     def _offer(self, worker: Worker) -> None:
-        if len(worker.requests) < worker.share and not worker.record.rests_until:
+        if self._offers and worker.present and len(worker.requests) < worker.share:
             self._add_free(worker)
             self.freed.append(worker)
 
     def _add_free(self, worker: Worker) -> None:
+        self.free_count += not worker.free
         worker.free = True
         self.free[worker.kind][worker.id] = None
 
     def _remove_free(self, worker: Worker) -> None:
+        self.free_count -= 1
         worker.free = False
         del self.free[worker.kind][worker.id]
 
     def _begin_rest(self, worker: Worker) -> None:
         self.resting.add(worker.id)
         heapq.heappush(self._rest_ends, (worker.record.rests_until, worker.id))
+
+    def _forgive(self, worker: Worker) -> None:
+        record = worker.record
+        record.lapses = record.rests = record.rests_until = 0
+        self.resting.discard(worker.id)

@@ -7,6 +7,7 @@ from operator import attrgetter
 
 import msgspec
 
+from adasprt.policy.engine.asks import Asks
 from adasprt.policy.engine.dispatch import Dispatcher
 from adasprt.schemas.stored import state
 from adasprt.schemas.stored.state import ClosedAt, Ledger, OpenObject, WorkerRecord, encode
@@ -16,35 +17,37 @@ _decode_object = msgspec.msgpack.Decoder(OpenObject | ClosedAt).decode
 _PORTION = 10_000
 
 
-def take_changes(parts: Dispatcher) -> list[tuple[bytes, bytes | None]]:
+def take_changes(parts: Dispatcher, asks: Asks) -> list[tuple[bytes, bytes | None]]:
     """The records that changed since the last call. None deletes a key."""
-    object_key, worker_key = state.OBJECT_KEY, state.WORKER_KEY
+    objects, object_key, worker_key = parts.objects, state.OBJECT_KEY, state.WORKER_KEY
     changes = [
         (object_key + id.encode(), encode(record) if isinstance(record, OpenObject) else record)
-        for id, record in parts.objects.changed.items()
+        for id, record in objects.changed.items()
     ]
     changes += [(worker_key + id.encode(), encode(r)) for id, r in parts.roster.changed.items()]
-    changes.append(
-        (state.LEDGER_KEY, encode(Ledger(parts.objects.totals, parts.exploration.warmed_up)))
+    changes += [(state.WANT_KEY + key.encode(), record) for key, record in asks.changed.items()]
+    ledger = Ledger(
+        objects.totals, parts.exploration.warmed_up, objects.deadlines.since, parts.purse.share
     )
-    drop_changes(parts)
+    changes.append((state.LEDGER_KEY, encode(ledger)))
+    drop_changes(parts, asks)
     return changes
 
 
-def drop_changes(parts: Dispatcher) -> None:
+def drop_changes(parts: Dispatcher, asks: Asks) -> None:
     """Forget what changed, for a caller that stores nothing."""
-    parts.objects.changed = {}
-    parts.roster.changed = {}
+    parts.objects.changed, parts.roster.changed, asks.changed = {}, {}, {}
 
 
-def snapshot(parts: Dispatcher) -> dict[bytes, bytes]:
+def snapshot(parts: Dispatcher, asks: Asks) -> dict[bytes, bytes]:
     """All records: what a store holds that has received every `take_changes`."""
     parts.objects.changed = {**parts.objects.open, **parts.objects.remembered.records}
     parts.roster.changed = {id: worker.record for id, worker in parts.roster.workers.items()}
-    return {key: value for key, value in take_changes(parts) if value is not None}
+    asks.changed = {**asks.taken.records, **asks.refused.records, **asks.pending}
+    return {key: value for key, value in take_changes(parts, asks) if value is not None}
 
 
-def restore(parts: Dispatcher, records: Mapping[bytes, bytes]) -> Iterator[None]:
+def restore(parts: Dispatcher, asks: Asks, records: Mapping[bytes, bytes]) -> Iterator[None]:
     """Fill a new engine from stored records, pausing now and then. Run it to its end.
 
     The result does not depend on the order of `records`. Which of several equal workers is next
@@ -54,9 +57,10 @@ def restore(parts: Dispatcher, records: Mapping[bytes, bytes]) -> Iterator[None]
     workers: list[WorkerRecord] = []
     items = iter(records.items())
     for _ in range(0, len(records), _PORTION):
-        _decode(parts, islice(items, _PORTION), objects, workers)
+        _decode(parts, asks, islice(items, _PORTION), objects, workers)
         yield
-    parts.objects.remembered.sort()
+    for remembered in (parts.objects.remembered, asks.taken, asks.refused):
+        remembered.sort()
     for record in sorted(workers, key=attrgetter("id")):
         parts.roster.restore(record)
     objects.sort(key=attrgetter("sequence"))
@@ -70,6 +74,7 @@ def restore(parts: Dispatcher, records: Mapping[bytes, bytes]) -> Iterator[None]
 
 def _decode(
     parts: Dispatcher,
+    asks: Asks,
     records: Iterable[tuple[bytes, bytes]],
     objects: list[OpenObject],
     workers: list[WorkerRecord],
@@ -87,9 +92,13 @@ def _decode(
                 parts.objects.remembered.add(key[1:].decode(), value, object.closed)
         elif key[:1] == state.WORKER_KEY:
             workers.append(state.decode(value, WorkerRecord))
+        elif key[:1] == state.WANT_KEY:
+            asks.restore(key[1:].decode(), value)
         elif key == state.LEDGER_KEY:
             ledger = state.decode(value, Ledger)
             parts.objects.totals, parts.exploration.warmed_up = ledger.totals, ledger.warmed_up
+            parts.objects.deadlines.since, parts.purse.share = ledger.since, ledger.share
+            parts.purse.take_rules()
 
 
 def _reopen(parts: Dispatcher, objects: list[OpenObject]) -> list[OpenObject]:
@@ -99,12 +108,16 @@ def _reopen(parts: Dispatcher, objects: list[OpenObject]) -> list[OpenObject]:
     new: list[OpenObject] = []
     for object in objects:
         parts.objects.open[object.id] = object
+        parts.objects.deadlines.add(object)
         if object.workers is not None:
             object.workers = tuple(map(sys.intern, object.workers))
         if object.request:
             parts.objects.expiries.add(object)
             if object.asked is not None:
                 parts.roster.restore_request(object.asked, object)
+            else:
+                object.price = object.price or parts.roster.highest_price()
+            parts.objects.reserved += object.price
         elif object.labels or (object.purpose and object.passed):
             started.append(object)
         else:

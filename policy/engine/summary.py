@@ -16,6 +16,18 @@ class Summary(Struct, frozen=True):
     active_workers: int
     resting_workers: int
     model: int
+    away_workers: int = 0
+    #: Those who could be asked now, and are not.
+    idle_workers: int = 0
+    #: The money that the open requests hold.
+    reserved: float = 0.0
+    #: The `cost` at which it plans, which a budget moves.
+    cost: float = 0.0
+    #: The objects that will lack their first labels when they are due, and for want of money.
+    late: int = 0
+    short: int = 0
+    #: The next deadline, in seconds since the epoch.
+    next_deadline: float | None = None
 
 
 class WorkerTally(Struct, array_like=True, gc=False):
@@ -28,3 +40,4 @@ class WorkerTally(Struct, array_like=True, gc=False):
     resting: bool
     labels: int
     open_requests: int
+    away: bool = False

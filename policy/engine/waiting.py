@@ -1,23 +1,48 @@
 """Open objects without a request, and whose turn it is when a worker becomes free."""
 
 import heapq
+import math
 from collections import OrderedDict, defaultdict
 from collections.abc import Sequence
 from typing import Literal, get_args
 
 from msgspec import Struct
 
-from adasprt.policy.engine.roster import Worker
+from adasprt.policy.engine.deadlines import Deadlines
+from adasprt.policy.engine.worker import Worker
+from adasprt.policy.statistics.base import Outlook
 from adasprt.policy.statistics.kinds import Kind
 from adasprt.schemas.stored.state import OpenObject
 
-WaitReason = Literal["busy", "resting", "no_active_worker", "too_few_workers", "reading_roster"]
+WaitReason = Literal[
+    "busy",
+    "resting",
+    "no_active_worker",
+    "too_few_workers",
+    "reading_roster",
+    "away",
+    "unanswered",
+    "sharing_budget",
+    "paused",
+]
 
 #: Added to the rank of an object that nobody was asked about, so that started ones go first.
 _UNSTARTED = 1 << 62
 
-_LineKey = tuple[frozenset[Kind] | None, frozenset[str]]
+#: The time allowed where `decide_within` is not set, so that objects with a `due` go first.
+_UNDATED = 1 << 50
+
+_LineKey = tuple[frozenset[Kind] | None, frozenset[str], object]
 _NOBODY: frozenset[str] = frozenset()
+
+
+class Claim(Struct, frozen=True, gc=False):
+    """An object's regret on getting a worker is their risk in `outlook`, less `base`."""
+
+    outlook: Outlook
+    base: float
+    #: Objects of one group have about the same regrets, so a worker weighs only the first of each.
+    group: object
 
 
 class Wait(Struct, frozen=True, gc=False):
@@ -26,6 +51,8 @@ class Wait(Struct, frozen=True, gc=False):
     reason: WaitReason
     workers: Sequence[str] | None = None
     kinds: frozenset[Kind] | None = None
+    #: Without a claim its regret is 0 for everyone, and the oldest object goes first.
+    claim: Claim | None = None
 
 
 _IN_NO_LINE = Wait("busy", workers=())
@@ -35,9 +62,11 @@ class _Ticket(Struct, order=True, gc=False):
     """A place in one or more lines. It is void once `object` is None."""
 
     rank: int
+    sequence: int
     serial: int
     object: OpenObject | None
     reason: WaitReason = "busy"
+    claim: Claim | None = None
     shared: "_SharedLine | None" = None
     #: Whether this is the unstarted object that stands in for all that are held behind it.
     front: bool = False
@@ -76,11 +105,11 @@ class _Line:
 class _SharedLine(_Line):
     """Objects that would take any worker of `kinds`, except those in `but`."""
 
-    __slots__ = ("but", "key", "kinds", "live")
+    __slots__ = ("but", "group", "key", "kinds", "live")
 
     def __init__(self, key: _LineKey) -> None:
         super().__init__()
-        self.kinds, self.but = self.key = key
+        self.kinds, self.but, self.group = self.key = key
         self.live = 0
 
 
@@ -93,7 +122,8 @@ class WaitingRoom:
     at a time.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, deadlines: Deadlines) -> None:
+        self._deadlines = deadlines
         #: By the object's sequence, the least recently weighed first.
         self.parked: OrderedDict[int, _Ticket] = OrderedDict()
         self.held: dict[int, _Ticket] = {}
@@ -104,7 +134,9 @@ class WaitingRoom:
         self._shared: dict[_LineKey, _SharedLine] = {}
         self._held_for_anyone = _Line()
         self._held_with_list = _Line()
-        self._in_front = 0
+        #: How many parked objects nobody was asked about, and those of them that are `front`.
+        self.unstarted = 0
+        self._in_front: dict[int, _Ticket] = {}
         self._serial = 0
         #: Tickets up to this serial number were weighed before the last review began.
         self._outdated = 0
@@ -118,8 +150,13 @@ class WaitingRoom:
     def hold(self, object: OpenObject) -> None:
         """Keep a new object back until `next_held` picks it."""
         self._serial += 1
-        ticket = self.held[object.sequence] = _Ticket(object.sequence, self._serial, object)
+        ticket = self.held[object.sequence] = self._ticket(object, self._serial)
         self._line_to_hold(object).push(ticket)
+        if object.due and object.workers is None:
+            for front in list(self._in_front.values()):
+                if front.object is not None and front.rank - _UNSTARTED > ticket.rank:
+                    self.leave(later := front.object)
+                    self.hold(later)
 
     def next_held(self) -> OpenObject | None:
         """The oldest held object that can be weighed now. It stays held until it leaves."""
@@ -132,7 +169,8 @@ class WaitingRoom:
 
     def park(self, object: OpenObject, wait: Wait) -> None:
         """Put an object in line for the workers that it would take, wherever it stood before."""
-        sequence, reason = object.sequence, wait.reason
+        sequence, reason, claim = object.sequence, wait.reason, wait.claim
+        group = claim and claim.group
         self._serial += 1
         before = self.parked.get(sequence)
         if before is None:
@@ -140,21 +178,29 @@ class WaitingRoom:
         else:
             self.parked.move_to_end(sequence)
             line = before.shared
-            if line and line.kinds is wait.kinds and wait.workers is None and not before.front:
+            if (
+                line
+                and line.kinds is wait.kinds
+                and line.group == group
+                and wait.workers is None
+                and not before.front
+            ):
                 self.reasons[before.reason] -= 1
                 self.reasons[reason] += 1
-                before.reason, before.serial = reason, self._serial
+                before.reason, before.serial, before.claim = reason, self._serial, claim
                 return
             self._void(before)
-        ticket = self.parked[sequence] = _Ticket(sequence, self._serial, object, reason)
+        ticket = self.parked[sequence] = self._ticket(object, self._serial)
+        ticket.reason, ticket.claim = reason, claim
         self.reasons[reason] += 1
         if not (object.labels or object.passed):
             ticket.rank += _UNSTARTED
+            self.unstarted += 1
             if object.workers is None:
                 ticket.front = True
-                self._in_front += 1
+                self._in_front[sequence] = ticket
         if wait.workers is None:
-            self._join(ticket, (wait.kinds, _NOBODY))
+            self._join(ticket, (wait.kinds, _NOBODY, group))
             return
         for worker in wait.workers:
             self._personal[worker].push(ticket)
@@ -166,13 +212,12 @@ class WaitingRoom:
 
     def restore(self, started: Sequence[OpenObject], new: Sequence[OpenObject]) -> None:
         """`park_unweighed` and `hold` in bulk, for objects that are younger than all here."""
-        self.parked.update((o.sequence, _Ticket(o.sequence, 0, o)) for o in started)
+        self.parked.update((o.sequence, self._ticket(o, 0)) for o in started)
         self.reasons["busy"] += len(started)
         self.review_all()
         for object in new:
-            ticket = self.held[object.sequence] = _Ticket(object.sequence, 0, object)
-            # A sorted list is a heap.
-            self._line_to_hold(object).heap.append(ticket)
+            ticket = self.held[object.sequence] = self._ticket(object, 0)
+            heapq.heappush(self._line_to_hold(object).heap, ticket)
 
     def leave(self, object: OpenObject) -> bool:
         """Take an object out, if it is here. True if a free worker is all that it lacked."""
@@ -184,22 +229,22 @@ class WaitingRoom:
         return ticket.reason == "busy" and ticket.serial > self._outdated
 
     def next_for(self, worker: Worker) -> OpenObject | None:
-        """The parked object with the first claim on a free worker. It stays until it leaves."""
+        """The parked object with the least regret on a free worker. It stays until it leaves."""
         id, kind = worker.id, worker.kind
         while True:
             personal = self._personal.get(id)
             best = None if personal is None else personal.first()
             if personal is not None and best is None:
                 del self._personal[id]
+            least = math.inf if best is None else _regret(best, kind)
             for line in self._shared.values():
-                if (
-                    (line.kinds is None or kind in line.kinds)
-                    and id not in line.but
-                    and (best is None or line.heap[0].rank < best.rank)
-                ):
-                    ticket = line.first()
-                    if ticket is not None and (best is None or ticket < best):
-                        best = ticket
+                if (line.kinds is None or kind in line.kinds) and id not in line.but:
+                    ticket = line.heap[0]
+                    if ticket.object is None:
+                        ticket = line.first() or ticket
+                    regret = 0.0 if ticket.claim is None else _regret(ticket, kind)
+                    if best is None or regret < least or (regret == least and ticket < best):
+                        best, least = ticket, regret
             if best is None or best.object is None:
                 return None
             shared = best.shared
@@ -208,11 +253,14 @@ class WaitingRoom:
             # It has heard from this worker. Move it to a line that they skip, once and for all.
             heapq.heappop(shared.heap)
             self._quit(shared)
-            self._join(best, (shared.kinds, shared.but | {id}))
+            self._join(best, (shared.kinds, shared.but | {id}, shared.group))
 
     def review_all(self) -> None:
         """Have every parked object weighed again, through `next_to_review`."""
         self.to_review, self._outdated = len(self.parked), self._serial
+        for sequence, ticket in self._in_front.items():
+            if ticket.claim is not None:
+                self.parked.move_to_end(sequence, last=False)
 
     def next_to_review(self) -> OpenObject | None:
         """The parked object that was weighed longest ago, while a review lasts."""
@@ -227,6 +275,17 @@ class WaitingRoom:
         ticket = self.parked.get(object.sequence)
         return None if ticket is None else ticket.reason
 
+    def reason_in_front(self) -> WaitReason | None:
+        """Why the new object waits that stands in for the held ones."""
+        return next((ticket.reason for ticket in self._in_front.values()), None)
+
+    def _ticket(self, object: OpenObject, serial: int) -> _Ticket:
+        """Objects rank by when they opened, or would have to be due when they are."""
+        rank = object.opened
+        if object.due:
+            rank = object.due - int(min(self._deadlines.allowed, _UNDATED))
+        return _Ticket(rank, object.sequence, serial, object)
+
     def _line_to_hold(self, object: OpenObject) -> _Line:
         return self._held_for_anyone if object.workers is None else self._held_with_list
 
@@ -237,7 +296,10 @@ class WaitingRoom:
     def _void(self, ticket: _Ticket) -> None:
         ticket.object = None
         self.reasons[ticket.reason] -= 1
-        self._in_front -= ticket.front
+        if ticket.rank >= _UNSTARTED // 2:
+            self.unstarted -= 1
+            if ticket.front:
+                del self._in_front[ticket.sequence]
         if ticket.shared is not None:
             self._quit(ticket.shared)
 
@@ -258,3 +320,8 @@ class WaitingRoom:
             heapq.heappop(line.heap)
         elif len(line.heap) > 2 * line.live + 16:
             line.clear_out()
+
+
+def _regret(ticket: _Ticket, kind: Kind) -> float:
+    claim = ticket.claim
+    return 0.0 if claim is None else claim.outlook.risk.get(kind, math.inf) - claim.base

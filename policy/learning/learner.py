@@ -51,6 +51,10 @@ class Learner:
             self._new_gold += len(evidence.gold)
             self._trials += evidence.trials
 
+    def take_rules(self, rules: Rules) -> None:
+        """Refit by other rules from here on."""
+        self._rules, self._window.size = rules, rules.refit_window
+
     def due(self, seconds_since_fit: float) -> bool:
         """Whether to fit now."""
         new, rules = self._new_labels + self._new_gold, self._rules

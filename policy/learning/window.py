@@ -67,7 +67,7 @@ class Window:
     """The last `size` labels and true labels. Adding is cheap: the work is left to `advance`."""
 
     def __init__(self, size: int, number_workers: Callable[[Sequence[str]], Ints]) -> None:
-        self._size = size
+        self.size = size
         self._number_workers = number_workers
         self._object_numbers = Numbering()
         #: Whether the job has had trusted labels.
@@ -81,12 +81,15 @@ class Window:
         self._labels: list[int] = []
         #: The queue's strengths, each with its place there.
         self._strengths: list[tuple[int, float]] = []
+        #: Object and worker of labels to take out, if they stand before that place in the queue.
+        self._retracted: list[tuple[str, str, int]] = []
 
     def add(self, evidence: Evidence, *, fitted: bool) -> None:
         """Queue evidence. What is `fitted` comes before all that is not."""
         if evidence.strengths:
             start = len(self._labels)
             self._strengths += [(start + at, strength) for at, strength in evidence.strengths]
+        self._retracted += [(o, w, len(self._labels) + at) for o, w, at in evidence.retracted]
         self._objects += evidence.objects
         self._workers += evidence.workers
         self._labels += evidence.labels
@@ -96,7 +99,7 @@ class Window:
             self._labels.append(truth)
         if fitted:
             self._fitted += len(evidence)
-        if len(self._labels) > 2 * self._size:
+        if len(self._labels) > 2 * self.size:
             self._trim_queue()
 
     def advance(self) -> None:
@@ -109,8 +112,10 @@ class Window:
         if len(self._entries) > 3:
             queued.append(_strength_row(self._strengths, len(workers)))
         entries = np.concatenate((self._entries, np.array(queued, np.intp)), axis=1)
+        if self._retracted:
+            entries = self._without_retracted(entries)
         self._objects, self._workers, self._labels, self._strengths = [], [], [], []
-        leaving = max(0, entries.shape[1] - self._size)
+        leaving = max(0, entries.shape[1] - self.size)
         self._entries, self._fitted = entries[:, leaving:], max(0, self._fitted - leaving)
 
     def sample(self) -> Sample:
@@ -149,11 +154,23 @@ class Window:
         """Note that a fit has seen everything but the queue."""
         self._fitted = self._entries.shape[1]
 
+    def _without_retracted(self, entries: Ints) -> Ints:
+        """A worker has two numbers, so that their labels can be split where they changed."""
+        objects, workers, places = zip(*self._retracted, strict=True)
+        keys = self._object_numbers.numbers(objects) << 32 | self._number_workers(workers) >> 1
+        before = dict(zip(keys.tolist(), np.array(places) + self._entries.shape[1], strict=True))
+        found = entries[0] << 32 | entries[1] >> 1
+        gone = [at for at in np.flatnonzero(np.isin(found, keys)) if at < before[found[at]]]
+        self._fitted -= sum(at < self._fitted for at in map(int, gone))
+        self._retracted = []
+        return np.delete(entries, np.array(gone, np.intp), axis=1)
+
     def _trim_queue(self) -> None:
-        excess = len(self._labels) - self._size
+        excess = len(self._labels) - self.size
         if excess > 0:
             del self._objects[:excess], self._workers[:excess], self._labels[:excess]
             self._strengths = [(at - excess, each) for at, each in self._strengths if at >= excess]
+            self._retracted = [(o, w, max(0, at - excess)) for o, w, at in self._retracted]
             self._fitted = max(self._entries.shape[1], self._fitted - excess)
 
     def _renumber_objects(self) -> tuple[Ints, int]:

@@ -8,6 +8,7 @@ on what was asked before: a replay asks in another order.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Generic, TypeVar
 
 from msgspec import Struct
@@ -23,6 +24,8 @@ Belief = TypeVar("Belief")
 #: Stopping is judged against this many of an object's best workers, and by the table after them.
 DEPTH = 4
 _PLANNERS_KEPT = 5
+#: A worker adds nothing whose skill is below this, and below this share of the best worker's.
+_LEAST_SKILL, _LEAST_SHARE_OF_BEST = 0.15, 1 / 3
 
 
 class Verdict(Struct, gc=False):
@@ -68,19 +71,22 @@ class Outlook:
         self.decisive = decisive
         #: Where a planner may keep the results of `Planner.pays`.
         self.verdicts: dict[tuple[Kind, ...], bool] = {}
-        self._acceptable: dict[tuple[Kind, bool], tuple[list[Kind], frozenset[Kind]]] = {}
+        self._acceptable: dict[tuple[Kind, bool, bool], tuple[list[Kind], frozenset[Kind]]] = {}
 
     def ceiling(self, best: Kind, forced: bool) -> float:
         """The highest risk worth taking: unless a label is forced, it must beat stopping."""
         return math.inf if forced else max(self.stop, self.risk[best])
 
-    def acceptable(self, best: Kind, forced: bool) -> tuple[list[Kind], frozenset[Kind]]:
-        """The kinds that are close enough to `best`: best first, and as a set."""
-        found = self._acceptable.get((best, forced))
+    def acceptable(
+        self, best: Kind, forced: bool, patient: bool = True
+    ) -> tuple[list[Kind], frozenset[Kind]]:
+        """The kinds that pay and, if `patient`, are close to `best`: best first, and as a set."""
+        found = self._acceptable.get((best, forced, patient))
         if found is None:
-            lowest, ceiling, bar = self.risk[best], self.ceiling(best, forced), self.bar
+            lowest = self.risk[best] if patient else math.inf
+            ceiling, bar = self.ceiling(best, forced), self.bar
             kinds = [k for k, risk in self.risk.items() if risk <= ceiling and bar[k] <= lowest]
-            found = self._acceptable[best, forced] = (kinds, frozenset(kinds))
+            found = self._acceptable[best, forced, patient] = (kinds, frozenset(kinds))
         return found
 
 
@@ -135,6 +141,20 @@ class Statistics(ABC, Generic[Belief]):
     @abstractmethod
     def stand_in(self, quality: Kind) -> Experiment:
         """A two-class worker who is about as useful. Deadlines and budgets are planned on these."""
+
+    def skill(self, quality: Kind) -> float:
+        """How far a worker's answers differ by class, from 0 to 1: for two coins, Youden's J."""
+        first, second = self.stand_in(quality).likelihoods
+        return sum(abs(one - other) for one, other in zip(first, second, strict=True)) / 2
+
+    @cached_property
+    def useless(self) -> frozenset[Kind]:
+        """The qualities of the workers who are known to add nothing."""
+        skills = {quality: self.skill(quality) for quality in set(self.qualities.values())}
+        best = max([self.skill(self.newcomer), *skills.values()])
+        least = min(_LEAST_SKILL, _LEAST_SHARE_OF_BEST * best)
+        skills.pop(self.newcomer, None)
+        return frozenset(quality for quality, skill in skills.items() if skill < least)
 
     def for_roster(self, kinds: frozenset[Kind]) -> Planner[Belief]:
         """The planner when adasprt chooses among these kinds."""

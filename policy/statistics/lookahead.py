@@ -28,6 +28,14 @@ def qualities_of(weights: Floats) -> list[Kind]:
     return list(packed.tolist())
 
 
+def rates_of(quality: Kind) -> tuple[float, float]:
+    """The specificity and the sensitivity that a quality stands for."""
+    sign = -_WEIGHT_FLOOR if quality >> 14 & 1 else _WEIGHT_FLOOR
+    no, yes = -sign * _WEIGHT_RATIO ** (quality & 127), sign * _WEIGHT_RATIO ** (quality >> 7 & 127)
+    specificity = math.expm1(yes) / (math.exp(yes) - math.exp(no))
+    return specificity, (1 - specificity) * math.exp(yes)
+
+
 class Pool:
     """Kinds as arrays: the weights of their answers, the rates that these imply, and prices."""
 

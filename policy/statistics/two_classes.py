@@ -9,15 +9,17 @@ from adasprt.policy.learning.em import answer_weights, logit
 from adasprt.policy.learning.history import UNMEASURED
 from adasprt.policy.statistics.base import Statistics, Verdict
 from adasprt.policy.statistics.kinds import Kind
-from adasprt.policy.statistics.lookahead import Lookahead, Pool, qualities_of
+from adasprt.policy.statistics.lookahead import Lookahead, Pool, qualities_of, rates_of
 from adasprt.policy.tables.frontier import frontier
 from adasprt.policy.tables.solver import Experiment, two_coin
+from adasprt.schemas.classes import Prior
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.model import Calibration, Model
 from adasprt.schemas.stored.state import OpenObject
 
 #: Log-odds that differ by less are equal, in whichever order their weights were summed.
 _TIE = 1e-9
+_CONTRARY = 0.5
 
 
 class TwoClasses(Statistics[float]):
@@ -76,8 +78,12 @@ class TwoClasses(Statistics[float]):
 
     def stand_in(self, quality: Kind) -> Experiment:
         """The worker themselves."""
-        pool = Pool([quality])
-        return two_coin(float(pool.specificity[0]), float(pool.sensitivity[0]))
+        return two_coin(*rates_of(quality))
+
+    def skill(self, quality: Kind) -> float:
+        """A worker below chance is read the other way round only if they are far below it."""
+        skill = sum(rates_of(quality)) - 1
+        return skill if skill > 0 else -skill if skill < -_CONTRARY else 0.0
 
     def _plan_for_roster(self, kinds: frozenset[Kind]) -> Lookahead:
         pool = Pool(sorted(kinds))
@@ -101,5 +107,5 @@ class TwoClasses(Statistics[float]):
         return Lookahead(self.rules, pool, [Experiment(likelihoods, price)])
 
 
-def _log_odds(prior: tuple[float, ...]) -> float:
+def _log_odds(prior: Prior) -> float:
     return math.log(max(prior[1], 1e-9) / max(prior[0], 1e-9))

@@ -20,6 +20,36 @@ class Evidence(Struct, array_like=True, tag="e1"):
     #: For each label that came with a strength, its place in `labels` and that strength.
     strengths: list[tuple[int, float]] = field(default_factory=list)
     trials: list[Trial] = field(default_factory=list)
+    #: Object and worker of labels that no longer count, each with the length of `labels` by then.
+    retracted: list[tuple[str, str, int]] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.labels) + len(self.gold)
+
+    def __bool__(self) -> bool:
+        return bool(self.labels or self.gold or self.retracted or self.trials)
+
+    def halves(self) -> tuple["Evidence", "Evidence"]:
+        """The same evidence in two parts."""
+        labels, gold, trials = len(self.labels) // 2, len(self.gold) // 2, len(self.trials) // 2
+        early = [each for each in self.retracted if each[2] <= labels]
+        early = early[: len(early) // 2] if not labels else early
+        first = Evidence(
+            self.objects[:labels],
+            self.workers[:labels],
+            self.labels[:labels],
+            self.gold[:gold],
+            [each for each in self.strengths if each[0] < labels],
+            self.trials[:trials],
+            early,
+        )
+        second = Evidence(
+            self.objects[labels:],
+            self.workers[labels:],
+            self.labels[labels:],
+            self.gold[gold:],
+            [(at - labels, strength) for at, strength in self.strengths if at >= labels],
+            self.trials[trials:],
+            [(object, worker, at - labels) for object, worker, at in self.retracted[len(early) :]],
+        )
+        return first, second

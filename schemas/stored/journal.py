@@ -1,8 +1,12 @@
-"""The records that say what each step did, and that carry models between daemons."""
+"""The records that say what each step did, and that carry models and settings between daemons."""
 
+from typing import Any
+
+import msgspec
 from msgspec import Struct
 
 from adasprt.schemas.rules import Rules
+from adasprt.schemas.stored.state import unreadable
 
 
 class StepRecord(Struct, frozen=True, omit_defaults=True, tag="j1"):
@@ -19,6 +23,22 @@ class StepRecord(Struct, frozen=True, omit_defaults=True, tag="j1"):
     grace: bool = False
     work: int = 0
     rules: Rules | None = None
+    changed: Rules | None = None
+
+
+class Notice(Struct, frozen=True, tag="s2"):
+    """The job's live settings, on the models topic.
+
+    Several daemons may write at once, so the settings in force are `before`, with the `changes` of
+    every notice from the offset `seen` on applied in order. The newest notice is enough to start.
+
+    One follows every model, and a daemon writes one before its first step. A release that knows
+    only format 1 stops on reading it, so it never works beside a newer one.
+    """
+
+    before: dict[str, Any]
+    seen: int
+    changes: dict[str, Any]
 
 
 class ModelPiece(Struct, frozen=True, tag="m1"):
@@ -35,3 +55,15 @@ class ModelPiece(Struct, frozen=True, tag="m1"):
     window_end: int
     #: A digest of the last `--model` file that the job took in, so that it is taken in once.
     origin: str
+
+
+_decode_published = msgspec.msgpack.Decoder(ModelPiece | Notice).decode
+
+
+def decode_published(data: bytes) -> ModelPiece | Notice:
+    """A record of the models topic."""
+    try:
+        record: ModelPiece | Notice = _decode_published(data)
+    except msgspec.DecodeError as error:
+        raise unreadable(data, error) from None
+    return record

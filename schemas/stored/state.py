@@ -1,7 +1,8 @@
 """A partition's stored state: MessagePack records under keys that say what they hold.
 
-A record's tag names its kind and format. Fields may be added at the end, with a default; any
-other change needs a new tag, and the old one must stay readable.
+A record's tag names its kind and shape. Fields may be added at the end, with a default; any other
+change needs a new tag, and the old one must stay readable. Either way `FORMAT` rises once a release
+has known the record, since that release would drop the new field without a word.
 """
 
 from enum import IntEnum
@@ -10,14 +11,18 @@ from typing import Literal, TypeVar
 import msgspec
 from msgspec import Struct, field
 
+from adasprt.schemas.classes import Prior
 from adasprt.schemas.errors import FormatError, require_known_format
+from adasprt.schemas.wire.notes import BudgetReport
+from adasprt.schemas.wire.outputs import DecisionReason, Doubt, LabelRequested, WorkRefused
 
 OBJECT_KEY = b"o"  # followed by the object's id
 WORKER_KEY = b"w"  # followed by the worker's id
+WANT_KEY = b"a"  # followed by a worker's id and their `want`
 LEDGER_KEY = b"l"
 CHECKPOINT_KEY = b"p"
 
-FORMAT = 1
+FORMAT = 2
 
 
 class Purpose(IntEnum):
@@ -29,7 +34,7 @@ class Purpose(IntEnum):
     AUDIT = 3
 
 
-class OpenObject(Struct, array_like=True, tag="o1", eq=False, gc=False):
+class OpenObject(Struct, array_like=True, omit_defaults=True, tag="o1", eq=False, gc=False):
     """An object without a decision. The engine works on this record itself."""
 
     id: str
@@ -40,21 +45,33 @@ class OpenObject(Struct, array_like=True, tag="o1", eq=False, gc=False):
     #: Whether its `object.created` has come. A label can come first.
     created: bool = False
     workers: tuple[str, ...] | None = None
-    prior: tuple[float, ...] | None = None
+    prior: Prior | None = None
     purpose: Purpose = Purpose.UNASSIGNED
-    #: Workers who declined, or whose request was withdrawn. Nobody is asked twice.
+    #: Workers who declined, took their label back, or whose request was withdrawn for good.
     passed: tuple[str, ...] = ()
     #: The number of the open request, or 0. An object has at most one.
     request: int = 0
     asked: str | None = None
     #: Seconds since the epoch.
     expires: int = 0
+    #: The money that the open request holds.
+    price: float = 0.0
+    #: When it was opened, and its own `due`, in milliseconds. 0 is none.
+    opened: int = 0
+    due: int = 0
+    #: Those in `passed` who only let a request expire.
+    lapsed: tuple[str, ...] = ()
+    strengths: dict[str, float] | None = None
+    #: By worker, where it is not 0.
+    revisions: dict[str, int] | None = None
+    #: The highest revision of an `object.reopened`.
+    reopened: int | None = None
 
 
-Outcome = Literal["boundary", "max_labels", "exhausted", "verified", "cancelled"]
+Outcome = DecisionReason | Literal["cancelled"]
 
 
-class ClosedObject(Struct, array_like=True, tag="c1", gc=False):
+class ClosedObject(Struct, array_like=True, omit_defaults=True, tag="c1", gc=False):
     """A decided or cancelled object, remembered for `retention`."""
 
     #: Seconds since the epoch.
@@ -69,6 +86,16 @@ class ClosedObject(Struct, array_like=True, tag="c1", gc=False):
     #: The prior's log-odds and then the weight of each label that counted, in thousandths.
     weights: list[int]
     truth: int | None = None
+    doubt: Doubt | None = None
+    #: With more than two classes, the one that the weights speak for, against the rest.
+    leading: int | None = None
+    # The rest is as in `OpenObject`, and serves `object.reopened`.
+    workers: tuple[str, ...] | None = None
+    passed: tuple[str, ...] = ()
+    prior: Prior | None = None
+    strengths: dict[str, float] | None = None
+    revisions: dict[str, int] | None = None
+    reopened: int | None = None
 
 
 class ClosedAt(Struct, array_like=True, tag="c1", gc=False):
@@ -89,6 +116,15 @@ class WorkerRecord(Struct, array_like=True, tag="w1", gc=False):
     lapses: int
     rests: int
     rests_until: int
+    away: bool = False
+    trusted: bool = False
+
+
+class WantRecord(Struct, array_like=True, tag="a2", gc=False):
+    """A `work.wanted` that came in this second, with its answer once that is known."""
+
+    second: int
+    answer: LabelRequested | WorkRefused | None
 
 
 class Totals(Struct, gc=False):
@@ -108,6 +144,32 @@ class Totals(Struct, gc=False):
     #: The labels that those first decisions rested on.
     decided_labels: int = 0
     corrections: int = 0
+    #: Decided objects that were opened again. Each is in `outcomes` once more.
+    reopened: int = 0
+    #: Decisions, by their doubt.
+    doubts: dict[str, int] = field(default_factory=dict)
+    #: Answers to `work.wanted` that gave no work.
+    refused: int = 0
+
+
+class BudgetShare(Struct, gc=False):
+    """One partition's part of the budget, where there are several."""
+
+    #: The job's budget as this partition last reported it. Under any other, it has no allowance.
+    budget: float | None = None
+    expected_objects: int | None = None
+    #: The most that it may spend in all.
+    allowance: float = 0.0
+    #: The same as the last whole round left it.
+    granted: float = 0.0
+    #: The objects that it should expect in all.
+    expected: float = 0.0
+    #: The money and the objects that it had left after that round.
+    unspent: float = 0.0
+    need: float = 0.0
+    round: int = 0
+    #: The reports of a round that is under way.
+    reports: list[BudgetReport] = field(default_factory=list)
 
 
 class Ledger(Struct, tag="l1"):
@@ -115,6 +177,9 @@ class Ledger(Struct, tag="l1"):
 
     totals: Totals
     warmed_up: int
+    #: The first time that was known, in milliseconds. It stands in for an `opened` of 0.
+    since: int = 0
+    share: BudgetShare | None = None
 
 
 class Checkpoint(Struct, tag="p1"):
@@ -126,7 +191,7 @@ class Checkpoint(Struct, tag="p1"):
     events: int = 0
     dead_letters: int = 0
     #: The newest format of any record in this partition.
-    format: int = FORMAT
+    format: int = 1
     #: The ids of the topics that it was written on, where the log has ids.
     topics: dict[str, str] = field(default_factory=dict)
     #: Offsets of the input that were deleted unread, and the millisecond when that was last found.

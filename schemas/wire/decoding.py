@@ -10,7 +10,13 @@ import msgspec
 from adasprt.schemas import limits
 from adasprt.schemas.classes import Classes
 from adasprt.schemas.errors import InputError
-from adasprt.schemas.wire.events import Event, LabelSubmitted, ObjectCreated, ObjectVerified
+from adasprt.schemas.wire.events import (
+    Event,
+    LabelSubmitted,
+    ObjectCreated,
+    ObjectVerified,
+    WorkWanted,
+)
 from adasprt.schemas.wire.outputs import EventRejected
 
 _decode = msgspec.json.Decoder(Event).decode
@@ -36,6 +42,8 @@ def decode_event(data: bytes) -> Event:
         raise InputError(f"not JSON: {error}" if data else "the event is empty") from None
     except UnicodeDecodeError:
         raise InputError("the event is not UTF-8") from None
+    if type(event) is LabelSubmitted and event.label is None and event.revision is None:
+        raise InputError("label: is null; that takes an answer back, and so needs a revision")
     return event
 
 
@@ -50,10 +58,23 @@ def check_nesting(data: bytes, limit: int = limits.NESTING) -> None:
 
 def check_classes(event: Event, classes: Classes) -> None:
     """Refuse an event whose label or prior does not fit the job's classes."""
-    if isinstance(event, LabelSubmitted | ObjectVerified):
+    if isinstance(event, LabelSubmitted):
+        label_of(event, classes)
+    elif isinstance(event, ObjectVerified):
         classes.index(event.label)
     elif isinstance(event, ObjectCreated) and event.prior is not None:
         classes.probabilities(event.prior)
+
+
+def label_of(event: LabelSubmitted, classes: Classes) -> int | None:
+    """The position of the event's class, or None if it takes an answer back."""
+    return None if event.label is None else classes.index(event.label)
+
+
+def check_routing(event: Event, routing: str) -> None:
+    """Refuse an event that the job's routing has no use for."""
+    if isinstance(event, WorkWanted) and routing != "pull":
+        raise InputError(f"type: work.wanted needs routing=pull, and this job has {routing}")
 
 
 def reject(data: bytes, reason: str, partition: int, offset: int) -> EventRejected:

@@ -14,6 +14,7 @@ from adasprt.schemas.wire.outputs import (
     LabelWithdrawn,
     ObjectDecided,
     Output,
+    WorkRefused,
 )
 
 Document = dict[str, Any]
@@ -25,7 +26,11 @@ _COMMITTED = "Read with `isolation.level=read_committed`."
 #: For each topic: what the daemon does with it, its events, and how to use it.
 _TOPICS: dict[str, tuple[str, Sequence[Any], str]] = {
     "events": ("receive", get_args(Event), "What happens in the marketplace."),
-    "requests": ("send", (LabelRequested, LabelWithdrawn), f"Which labels to buy. {_COMMITTED}"),
+    "requests": (
+        "send",
+        (LabelRequested, LabelWithdrawn, WorkRefused),
+        f"Which labels to buy. {_COMMITTED}",
+    ),
     "decisions": ("send", (ObjectDecided,), f"Each object's label. {_COMMITTED}"),
     "dead-letters": ("send", (EventRejected,), f"Events that could not be used. {_COMMITTED}"),
 }
@@ -39,6 +44,10 @@ def definitions(prefix: str, *others: type) -> Document:
     (event, output, *_), named = msgspec.json.schema_components(
         (Event, Output, *others), ref_template=prefix + "{name}"
     )
+    named["LabelSubmitted"] |= {
+        "if": {"properties": {"label": {"type": "null"}}},
+        "then": {"properties": {"revision": {"type": "integer"}}, "required": ["revision"]},
+    }
     # msgspec adds a discriminator in OpenAPI's form, which the other two standards do not allow.
     return {
         "Event": {"description": "An event in.", "oneOf": event["anyOf"]},

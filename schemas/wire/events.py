@@ -10,10 +10,12 @@ from adasprt.schemas.classes import Label
 
 #: 7 and "7" are the same id.
 Id = Annotated[str, Meta(min_length=1, max_length=limits.ID_CHARACTERS)] | int
+_Revision = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+_Time = Annotated[datetime, Meta(extra_json_schema={"format": "date-time"})]
 
 
 class _Event(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False, tag_field="type"):
-    at: Annotated[datetime, Meta(extra_json_schema={"format": "date-time"})] | None = None
+    at: _Time | None = None
 
 
 class WorkerUpdated(_Event, frozen=True, tag="worker.updated"):
@@ -23,6 +25,15 @@ class WorkerUpdated(_Event, frozen=True, tag="worker.updated"):
     active: bool | None = None
     price: Annotated[float, Meta(ge=0, le=limits.PRICE)] | None = None
     capacity: Annotated[int, Meta(ge=0, le=10**9)] | None = None
+    away: bool | None = None
+    trusted: bool | None = None
+
+
+class WorkWanted(_Event, frozen=True, tag="work.wanted"):
+    """The worker is free now. It gets one answer, and the same `want` again gets none."""
+
+    worker: Id
+    want: Id | None = None
 
 
 class ObjectCreated(_Event, frozen=True, tag="object.created"):
@@ -31,15 +42,18 @@ class ObjectCreated(_Event, frozen=True, tag="object.created"):
     object: Id
     workers: Annotated[list[Id], Meta(min_length=1)] | None = None
     prior: dict[str, Annotated[float, Meta(ge=0, le=1)]] | None = None
+    due: _Time | None = None
 
 
 class LabelSubmitted(_Event, frozen=True, tag="label.submitted"):
-    """A worker's answer, requested or not."""
+    """A worker's answer, requested or not. With a `revision`, a null `label` takes it back."""
 
     object: Id
     worker: Id
-    label: Label
+    label: Label | None
     request: str | int | None = None
+    revision: _Revision | None = None
+    strength: float | None = None
 
 
 class LabelDeclined(_Event, frozen=True, tag="label.declined"):
@@ -63,5 +77,20 @@ class ObjectCancelled(_Event, frozen=True, tag="object.cancelled"):
     object: Id
 
 
-ObjectEvent = ObjectCreated | LabelSubmitted | LabelDeclined | ObjectVerified | ObjectCancelled
-Event = WorkerUpdated | ObjectEvent
+class ObjectReopened(_Event, frozen=True, tag="object.reopened"):
+    """Opens a decided object again with its labels, once for each `revision`."""
+
+    object: Id
+    revision: _Revision
+
+
+WorkerEvent = WorkerUpdated | WorkWanted
+ObjectEvent = (
+    ObjectCreated
+    | LabelSubmitted
+    | LabelDeclined
+    | ObjectVerified
+    | ObjectCancelled
+    | ObjectReopened
+)
+Event = WorkerEvent | ObjectEvent

@@ -7,8 +7,9 @@ import msgspec
 from msgspec import Struct
 
 from adasprt.schemas.rules import Rules
+from adasprt.schemas.wire.notes import Note
 
-FORMAT = 1
+FORMAT = 2
 #: How every marker line that `record` writes begins.
 PREFIX = b'{"type":"adasprt.'
 
@@ -47,6 +48,8 @@ class Step(_Marker, frozen=True, tag="adasprt.step"):
     #: How many objects the step could expire, forget or weigh again.
     work: int = 0
     rules: Rules | None = None
+    #: The rules from this step on, where a live setting changed them.
+    changed: Rules | None = None
 
 
 class Jump(_Marker, frozen=True, tag="adasprt.offset"):
@@ -66,4 +69,4 @@ class Unread(_Marker, frozen=True, tag="adasprt.unread"):
     """No daemon had handled the events that follow."""
 
 
-Marker = Header | ModelPublished | Step | Jump | RawEvent | Unread
+Marker = Header | ModelPublished | Step | Jump | RawEvent | Unread | Note

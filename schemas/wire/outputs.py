@@ -5,8 +5,14 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 Time = Annotated[str, Meta(extra_json_schema={"format": "date-time"})]
-DecisionReason = Literal["boundary", "max_labels", "exhausted", "verified"]
-WithdrawalReason = Literal["expired", "decided", "cancelled", "worker_inactive", "not_eligible"]
+DecisionReason = Literal["boundary", "max_labels", "exhausted", "verified", "deadline", "budget"]
+WithdrawalReason = Literal[
+    "expired", "decided", "cancelled", "worker_inactive", "not_eligible", "worker_away"
+]
+RefusalReason = Literal[
+    "not_needed", "at_capacity", "no_work", "paused", "unqualified", "budget", "inactive"
+]
+Doubt = Literal["tie", "no_labels"]
 
 
 class _Output(Struct, frozen=True, omit_defaults=True, gc=False, tag_field="type"):
@@ -22,6 +28,16 @@ class LabelRequested(_Output, frozen=True, tag="label.requested"):
     expires_at: Time
     model: int
     exclude: list[str] | None = None
+    want: str | int | None = None
+
+
+class WorkRefused(_Output, frozen=True, tag="work.refused"):
+    """Nothing for this worker now. Unless the refusal is `final`, asking later may find work."""
+
+    worker: str
+    reason: RefusalReason
+    final: bool
+    want: str | int | None = None
 
 
 class LabelWithdrawn(_Output, frozen=True, tag="label.withdrawn"):
@@ -49,6 +65,9 @@ class ObjectDecided(_Output, frozen=True, tag="object.decided"):
     reason: DecisionReason
     labels: list[Answer]
     model: int
+    doubt: Doubt | None = None
+    revision: int | None = None
+    probabilities: dict[str, float] | None = None
 
 
 class EventRejected(_Output, frozen=True, tag="event.rejected"):
@@ -66,4 +85,4 @@ class EventRejected(_Output, frozen=True, tag="event.rejected"):
     size: int
 
 
-Output = LabelRequested | LabelWithdrawn | ObjectDecided | EventRejected
+Output = LabelRequested | LabelWithdrawn | WorkRefused | ObjectDecided | EventRejected

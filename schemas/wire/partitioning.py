@@ -2,7 +2,7 @@
 
 import struct
 
-from adasprt.schemas.wire.events import Event, WorkerUpdated
+from adasprt.schemas.wire.events import Event, WorkerEvent, WorkerUpdated
 
 #: The key of a `worker.updated` that is already a copy for its partition. It is not UTF-8, so it
 #: is nobody's id.
@@ -14,7 +14,7 @@ _WORDS = [struct.Struct(f"<{count}I").unpack_from for count in range(64)]
 
 def key_of(event: Event) -> bytes:
     """The id of the event's object, or its worker."""
-    return str(event.worker if isinstance(event, WorkerUpdated) else event.object).encode()
+    return str(event.worker if isinstance(event, WorkerEvent) else event.object).encode()
 
 
 def is_copy(event: Event, key: bytes | None) -> bool:

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
-_LAST_SECOND = 253_402_300_799
+_FIRST_SECOND, _LAST_SECOND = -62_135_596_800, 253_402_300_799
 
 
 def to_milliseconds(time: datetime) -> int:
@@ -21,5 +21,5 @@ def from_milliseconds(milliseconds: int) -> datetime:
 @lru_cache(maxsize=16)
 def format_seconds(seconds: int) -> str:
     """Seconds since the epoch as RFC 3339."""
-    time = from_milliseconds(1000 * min(seconds, _LAST_SECOND))
+    time = from_milliseconds(1000 * max(_FIRST_SECOND, min(seconds, _LAST_SECOND)))
     return time.isoformat().replace("+00:00", "Z")

@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import UNSET, Raw, Struct, UnsetType
 
-from adasprt.schemas.wire.outputs import Time
+from adasprt.schemas.wire.outputs import Doubt, Time
 
 
 class LabelView(Struct, frozen=True):
@@ -64,8 +64,32 @@ class ObjectView(Struct, frozen=True, kw_only=True):
     passed: list[str] = []
     purpose: Literal["warm-up", "audit"] | None = None
     closed_at: Time | None = None
+    doubt: Doubt | None = None
+    #: When it will be decided at the latest, while it is open.
+    due: Time | None = None
     model: int
     partition: int
+
+
+class OpenObjectView(Struct, frozen=True, omit_defaults=True):
+    """An open object in brief."""
+
+    object: str
+    state: Literal["requested", "waiting"]
+    reason: str
+    #: How many labels it has.
+    labels: int
+    request: RequestView | None = None
+    due: Time | None = None
+    #: The last `object.reopened` that it has had.
+    revision: int | None = None
+
+
+class ObjectPage(Struct, frozen=True):
+    """Some objects, and the cursor that follows them."""
+
+    objects: list[OpenObjectView]
+    cursor: str
 
 
 class WorkerView(Struct, frozen=True, kw_only=True):
@@ -78,6 +102,7 @@ class WorkerView(Struct, frozen=True, kw_only=True):
     worker: str
     announced: bool
     active: bool
+    away: bool = False
     resting: bool
     specificity: float
     sensitivity: float

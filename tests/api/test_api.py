@@ -42,7 +42,11 @@ def test_the_public_names_and_signatures_stay():
         assert bare_signature(getattr(api, name)) == signature
         assert f"`{name}{signature}`" in PAGE
     methods = {n: bare_signature(f) for n, f in vars(api.Engine).items() if not n.startswith("_")}
-    assert methods == {"handle": "(self, event)", "settle": "(self)"}
+    assert methods == {
+        "handle": "(self, event)",
+        "settle": "(self)",
+        "update": "(self, **settings)",
+    }
     assert issubclass(api.InputError, ValueError)
 
 

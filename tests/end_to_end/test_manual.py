@@ -12,12 +12,16 @@ from typer.main import get_command
 
 from adasprt.cli.main import COMMANDS, build_app
 from adasprt.schemas.wire.events import Event
-from adasprt.schemas.wire.outputs import DecisionReason, Output, WithdrawalReason
+from adasprt.schemas.wire.outputs import DecisionReason, Output, RefusalReason, WithdrawalReason
 from tests.support.cli import COMMAND, environment
 from tests.support.daemon import DaemonProcess
 from tests.support.needs import ROOT
 
-REASONS = {"label.withdrawn": WithdrawalReason, "object.decided": DecisionReason}
+REASONS = {
+    "label.withdrawn": WithdrawalReason,
+    "object.decided": DecisionReason,
+    "work.refused": RefusalReason,
+}
 
 
 def page(name):

@@ -62,8 +62,8 @@ def test_an_unusable_line_becomes_a_dead_letter_and_the_rest_flows_on():
 @pytest.mark.parametrize(
     ("log", "message"),
     [
-        ([HEADER | {"format": 2}], "format 2.*upgrade adasprt"),
-        ([HEADER | {"format": 2, "partitions": "new"}], "format 2.*upgrade adasprt"),
+        ([HEADER | {"format": 99}], "format 99.*upgrade adasprt"),
+        ([HEADER | {"format": 99, "partitions": "new"}], "format 99.*upgrade adasprt"),
         ([HEADER, events.created("o")], "line 2: an event before the first step"),
         ([HEADER, STEP | {"model": 0}], "line 2: partition 0 was never started"),
         ([HEADER, STEP | {"model": 4, "rules": {}}], "line 2: model 4 is not in the log"),

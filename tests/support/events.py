@@ -27,6 +27,14 @@ def cancelled(object, **fields):
     return {"type": "object.cancelled", "object": object, **fields}
 
 
+def reopened(object, revision, **fields):
+    return {"type": "object.reopened", "object": object, "revision": revision, **fields}
+
+
+def wanted(worker, **fields):
+    return {"type": "work.wanted", "worker": worker, **fields}
+
+
 def of_type(outputs, type):
     return [output for output in outputs if output["type"] == type]
 

@@ -10,7 +10,8 @@ from adasprt.daemon.log.embedded.rows import DamageError, Span, span_row
 from adasprt.daemon.log.port import UNPARTITIONED, BrokenLogError, LogError, Topic
 from adasprt.schemas.errors import require_known_format
 
-FORMAT = 1
+#: Format 2 has the tables of format 1, and records in them that only it knows.
+FORMAT = 2
 _APPLICATION_ID = int.from_bytes(b"ADAS")
 
 _TABLES = """

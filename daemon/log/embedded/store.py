@@ -151,6 +151,8 @@ class Store:
         moved: dict[Stream, Span] = {}
         with self._transaction("BEGIN IMMEDIATE"):
             spans = dict(known or self.spans())
+            if not known:
+                self._db.execute(f"PRAGMA user_version = {file.FORMAT}")
             yield spans, moved
             self._for_rows(_SET_SPANS, [rows.span_row(*item) for item in moved.items()])
         spans.update(moved)

@@ -1,21 +1,29 @@
 """Assigned routing: adasprt names the worker."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Container, Iterable
+from itertools import chain
 from typing import Any
 
-from adasprt.policy.engine.roster import Worker
-from adasprt.policy.engine.routing.base import Routing, Step, Stop, unasked
-from adasprt.policy.engine.waiting import Wait
+from adasprt.policy.engine.routing.base import (
+    NOBODY_ACTIVE,
+    READING_ROSTER,
+    Routing,
+    Step,
+    unasked,
+)
+from adasprt.policy.engine.waiting import Claim, Wait, WaitReason
+from adasprt.policy.engine.worker import Worker
 from adasprt.policy.statistics.base import DEPTH, Outlook, Planner
 from adasprt.policy.statistics.kinds import Kind
-from adasprt.schemas.stored.state import OpenObject
-
-_READING_ROSTER = Wait("reading_roster", workers=())
-_NOBODY_ACTIVE = Wait("no_active_worker")
+from adasprt.schemas.stored.state import OpenObject, Purpose
 
 
 class Assign(Routing):
-    """Asks the best free worker who is close enough to the best of all, and otherwise waits."""
+    """Asks the best free worker who is close enough to the best one present, or else waits.
+
+    Whether to go on at all is judged by all active workers, since those who are away come back.
+    """
 
     def can_ask(self, object: OpenObject) -> bool:
         """Whether anyone active may label the object."""
@@ -38,26 +46,29 @@ class Assign(Routing):
     def _while_partial(self, stage: int, belief: Any) -> Step:
         """Stop by the first few workers' tables only if the usual crowd's would stop too."""
         if self._roster.active and not self._statistics.for_anyone(1.0).settled(stage, belief):
-            return _READING_ROSTER
+            return READING_ROSTER
         return "boundary"
+
+    def _by_regret(self) -> bool:
+        """Whether a free worker takes the object that suits them best, rather than the oldest."""
+        return self._roster.attendance is not None
 
     def _choose_from_roster(
         self, object: OpenObject, planner: Planner[Any], belief: Any, forced: bool
     ) -> Step:
         roster, labels, passed = self._roster, object.labels, object.passed
-        left = len(roster.active)
-        if not left:
-            return _NOBODY_ACTIVE
-        if left <= self._cap + len(labels) + len(passed):
-            left = len(unasked(object, (worker.id for worker in roster.active)))
+        if not roster.active:
+            return NOBODY_ACTIVE
+        if len(roster.active) - len(roster.useless) <= self._cap + len(labels) + len(passed):
+            left = len(unasked(object, chain.from_iterable(roster.members.values())))
             if not left:
-                return self._used_up(object, None)
+                return self._last_resort(object, unasked(object, roster.useless), None)
             outlook = planner.outlook(self._stage(len(labels), left), belief)
         else:
             outlook = planner.outlook(self._cap and len(labels), belief)
         best = self._best_kind(object, outlook, ())
         if best is None:
-            raise AssertionError("an unasked active worker has a kind")
+            raise AssertionError("an unasked useful worker has a kind")
         if not (
             forced
             or best in outlook.decisive
@@ -67,24 +78,32 @@ class Assign(Routing):
             )
         ):
             return self._for_want_of_workers("boundary")
-        if roster.resting and (best := self._best_kind(object, outlook, roster.resting)) is None:
-            return Wait("resting")
+        if roster.absent:
+            here = self._best_kind(object, outlook, roster.absent)
+            if here is None or outlook.risk[here] > outlook.ceiling(best, forced):
+                reason = self._why_absent(unasked(object, roster.members[best]))
+                return Wait(reason, None, outlook.acceptable(best, forced, False)[1])
+            best = here
         ranking: Iterable[Kind]
+        kinds: frozenset[Kind] | None
+        claim = None
         if forced and self._exploration.draws_at_random(object):
             if drawn := self._exploration.draw(object, roster.active):
                 return drawn
-            ranking, kinds = outlook.risk, None
+            ranking, kinds = outlook.acceptable(best, forced, False)
+            kinds = None if object.purpose is Purpose.AUDIT else kinds
+        elif self._by_regret():
+            patient, claim = self._claim(object, outlook, best)
+            ranking, kinds = outlook.acceptable(best, forced, patient)
         else:
             ranking, kinds = outlook.acceptable(best, forced)
         for free in filter(None, map(roster.free.get, ranking)):
             for id in free:
                 if id not in labels and id not in passed:
                     return roster.workers[id]
-        return Wait("busy", None, kinds)
+        return Wait("busy", None, kinds, claim)
 
-    def _best_kind(
-        self, object: OpenObject, outlook: Outlook, skip: set[str] | tuple[()]
-    ) -> Kind | None:
+    def _best_kind(self, object: OpenObject, outlook: Outlook, skip: Container[str]) -> Kind | None:
         members, labels, passed = self._roster.members, object.labels, object.passed
         for kind in outlook.risk:
             for id in members[kind]:
@@ -116,11 +135,11 @@ class Assign(Routing):
         others = unasked(object, listed)
         if not others:
             return "exhausted"
-        left = [w for w in map(roster.workers.get, others) if w is not None and w.place >= 0]
-        if not left:
-            if self.can_ask(object):
-                return self._used_up(object, others)
+        left = active = [w for w in map(roster.workers.get, others) if w and w.place >= 0]
+        if not left and not self.can_ask(object):
             return Wait("no_active_worker", others)
+        if not left or (roster.useless and not (left := [w for w in left if w.useful])):
+            return self._last_resort(object, [worker.id for worker in active], others)
         outlook = planner.outlook(self._stage(len(object.labels), len(left)), belief)
         risk = outlook.risk
         left.sort(key=lambda worker: risk[worker.kind])
@@ -131,31 +150,62 @@ class Assign(Routing):
             or (risk[best] < outlook.stop and planner.pays(outlook, _first_kinds(left)))
         ):
             return self._for_want_of_workers("boundary")
-        if roster.resting and not (left := [w for w in left if w.id not in roster.resting]):
-            return Wait("resting", others)
+        if not left[0].present:
+            ceiling = outlook.ceiling(best, forced)
+            paying = [worker for worker in left if risk[worker.kind] <= ceiling]
+            best = next((worker.kind for worker in paying if worker.present), best)
+            if not any(worker.present for worker in paying):
+                return Wait(self._why_absent([left[0].id]), [worker.id for worker in paying])
+        claim = None
         if forced and self._exploration.draws_at_random(object):
+            left = active if object.purpose is Purpose.AUDIT else left
             if drawn := self._exploration.draw(object, left):
                 return drawn
         elif not left[0].free:
-            best = left[0].kind
-            lowest, ceiling, bar = risk[best], outlook.ceiling(best, forced), outlook.bar
+            patient, claim = (
+                self._claim(object, outlook, best) if self._by_regret() else (True, None)
+            )
+            lowest = risk[best] if patient else math.inf
+            ceiling, bar = outlook.ceiling(best, forced), outlook.bar
             left = [w for w in left if bar[w.kind] <= lowest and risk[w.kind] <= ceiling]
         for worker in left:
             if worker.free:
                 return worker
-        return Wait("busy", [worker.id for worker in left])
+        return Wait("busy", [worker.id for worker in left], None, claim)
+
+    def _claim(self, object: OpenObject, outlook: Outlook, best: Kind) -> tuple[bool, Claim]:
+        """Whether the object can wait for a worker like `best`, and its claim on the others.
+
+        One that cannot has only stopping to compare a worker with, and comes first of all if it
+        still lacks `min_labels`.
+        """
+        patient = self._deadlines.due(object) > self._deadlines.urgent_until
+        if patient:
+            base = outlook.risk[best]
+        elif len(object.labels) < self._rules.min_labels:
+            base = outlook.risk[best] + 2 * outlook.risk[next(reversed(outlook.risk))] + 1
+        else:
+            base = outlook.stop
+        return patient, Claim(outlook, base, (outlook.place, patient))
+
+    def _last_resort(
+        self, object: OpenObject, useless: list[str], others: list[str] | None
+    ) -> Step:
+        """Workers who add nothing are asked only where nobody else can make up `min_labels`."""
+        if not useless:
+            return self._used_up(object, others)
+        if len(object.labels) >= self._rules.min_labels:
+            return self._for_want_of_workers("boundary")
+        workers = [self._roster.workers[id] for id in useless]
+        reason = "busy" if any(worker.present for worker in workers) else self._why_absent(useless)
+        return next((worker for worker in workers if worker.free), Wait(reason, useless))
+
+    def _why_absent(self, workers: list[str]) -> WaitReason:
+        return "resting" if workers[0] in self._roster.resting else "away"
 
     def _stage(self, count: int, workers_left: int) -> int:
         """Where to read the table. An object with few workers left is that much nearer the cap."""
         return max(count, self._cap - workers_left) if self._cap else 0
-
-    def _used_up(self, object: OpenObject, others: list[str] | None) -> Step:
-        if len(object.labels) >= self._rules.min_labels:
-            return self._for_want_of_workers("exhausted")
-        return Wait("too_few_workers", others)
-
-    def _for_want_of_workers(self, stop: Stop) -> Step:
-        return _READING_ROSTER if self._roster.partial else stop
 
 
 def _first_kinds(workers: list[Worker]) -> tuple[Kind, ...]:

@@ -4,30 +4,43 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import Any, Literal
 
+from adasprt.policy.engine.deadlines import Deadlines
 from adasprt.policy.engine.exploration import Exploration
-from adasprt.policy.engine.roster import Roster, Worker
+from adasprt.policy.engine.roster import Roster
 from adasprt.policy.engine.size import is_full
 from adasprt.policy.engine.waiting import Wait
+from adasprt.policy.engine.worker import Worker
 from adasprt.policy.statistics.base import Planner, Statistics
 from adasprt.schemas.stored.state import OpenObject
 
-Stop = Literal["boundary", "max_labels", "exhausted"]
+Stop = Literal["boundary", "max_labels", "exhausted", "deadline", "budget"]
 #: None asks anyone.
 Step = Stop | Worker | Wait | None
+
+READING_ROSTER = Wait("reading_roster", workers=())
+NOBODY_ACTIVE = Wait("no_active_worker")
+#: Nobody else is left, so those who let a request expire are to be candidates again.
+ASK_AGAIN = Wait("unanswered", workers=())
+_UNANSWERED = Wait("unanswered", workers=())
+_FOR_WANT_OF_WORKERS = ("no_active_worker", "too_few_workers", "reading_roster")
 
 
 class Routing(ABC):
     """The rule for stopping, which all routings share, around each one's way to find a worker."""
 
-    def __init__(
-        self, roster: Roster, exploration: Exploration, statistics: Statistics[Any]
-    ) -> None:
-        self._roster = roster
-        self._exploration = exploration
-        self.rescore(statistics)
+    #: Whether a request can stay open with nobody named in it.
+    anonymous = False
+    #: Whether a young model may hold new objects back.
+    starts_slowly = True
 
-    def rescore(self, statistics: Statistics[Any]) -> None:
-        """Take a new model into account."""
+    def __init__(
+        self,
+        roster: Roster,
+        exploration: Exploration,
+        deadlines: Deadlines,
+        statistics: Statistics[Any],
+    ) -> None:
+        self._roster, self._exploration, self._deadlines = roster, exploration, deadlines
         self._statistics, self._rules = statistics, statistics.rules
         self._cap = statistics.rules.max_labels
         self._planner: Planner[Any] | None = None
@@ -54,8 +67,18 @@ class Routing(ABC):
         if forced or not settled:
             step = self._find(object, planner, belief, forced)
             if not (settled and count >= self._rules.min_labels and _nobody_left(step)):
-                return step
+                return self._after_lapses(object, step) if object.lapsed else step
         return self._while_partial(stage, belief) if self._roster.partial else "boundary"
+
+    def place(self, object: OpenObject) -> tuple[int, float]:
+        """The object's number of labels, and about its log-odds."""
+        count, belief = len(object.labels), self._statistics.believe(object)
+        stage = min(count, max(0, self._cap - 1))
+        return count, self.planner().outlook(stage, belief).place[1]
+
+    def exclude(self, object: OpenObject) -> list[str] | None:
+        """Those who may not answer a request that names nobody."""
+        return None
 
     @abstractmethod
     def can_ask(self, object: OpenObject) -> bool:
@@ -72,6 +95,27 @@ class Routing(ABC):
         """The step of a settled object while more workers may be about to arrive."""
         return "boundary"
 
+    def _asks_again(self) -> bool:
+        return self._rules.ask_again
+
+    def _after_lapses(self, object: OpenObject, step: Step) -> Step:
+        """Silence exhausts nothing: the object asks those workers again, or waits for them."""
+        if all(self._roster.workers[id].place < 0 for id in object.lapsed):
+            return step
+        if self._asks_again():
+            waits = isinstance(step, Wait) and step.reason != "busy"
+            return ASK_AGAIN if waits or isinstance(step, str) else step
+        return _UNANSWERED if step == "exhausted" else step
+
+    def _used_up(self, object: OpenObject, others: list[str] | None) -> Step:
+        """The step once every active worker has been asked. `others` may yet become active."""
+        if len(object.labels) >= self._rules.min_labels:
+            return self._for_want_of_workers("exhausted")
+        return Wait("too_few_workers", others)
+
+    def _for_want_of_workers(self, stop: Stop) -> Step:
+        return READING_ROSTER if self._roster.partial else stop
+
 
 def unasked(object: OpenObject, workers: Iterable[str]) -> list[str]:
     """Those who have neither answered nor passed."""
@@ -84,5 +128,5 @@ def unasked(object: OpenObject, workers: Iterable[str]) -> list[str]:
 
 def _nobody_left(step: Step) -> bool:
     if isinstance(step, Wait):
-        return step.reason in ("no_active_worker", "too_few_workers", "reading_roster")
+        return step.reason in _FOR_WANT_OF_WORKERS
     return step == "exhausted"

@@ -47,7 +47,7 @@ async def test_it_lists_exactly_the_routes_that_are_served(document, tmp_path, m
 
 def test_the_manual_names_every_route_parameter_and_field(document):
     page = (needs.ROOT / "docs/http.md").read_text()
-    assert set(re.findall(r"`(GET|POST) (/[^`?]*)", page)) == operations(document)
+    assert set(re.findall(r"`(GET|POST|PATCH) (/[^`?]*)", page)) == operations(document)
     names = {
         parameter["name"]
         for item in document["paths"].values()
@@ -61,10 +61,10 @@ def test_the_manual_names_every_route_parameter_and_field(document):
 def test_real_calls_and_replies_follow_it(document, tmp_path):
     called = set()
 
-    def check(route, expected, body=None, *, to=None, **options):
-        method = "GET" if body is None else "POST"
+    def check(route, expected, body=None, *, to=None, method=None, **options):
+        method = method or ("GET" if body is None else "POST")
         operation = document["paths"][route][method.lower()]
-        status, reply = daemon.call(to or route, body, **options)
+        status, reply = daemon.call(to or route, body, method=method, **options)
         assert status == expected, reply
         follows(document, operation["responses"][str(status)]["content"], reply)
         if status == 202:
@@ -101,6 +101,14 @@ def test_real_calls_and_replies_follow_it(document, tmp_path):
         check("/v1/workers", 400, to="/v1/workers?sort=nonsense")
         check("/v1/events", 400, [events.label("a", "ann", "no class")])
         check("/v1/events", 413, [events.created("a", note="x" * limits.EVENT_BYTES)])
+        check("/v1/workers/{id}/next", 400, {}, to="/v1/workers/ann/next")
+        check("/v1/settings", 400, {"cost": -1}, method="PATCH")
+        check("/v1/settings", 200, {"routing": "pull"}, method="PATCH")
+        check("/v1/workers/{id}/next", 200, {}, to="/v1/workers/ann/next")
+        check("/v1/events", 202, events.created("e"))
+        eventually(lambda: check("/v1/objects", 200, to="/v1/objects?state=open")["objects"])
+        check("/v1/workers/{id}/next", 200, {"want": 1}, to="/v1/workers/0/next")
+        check("/v1/open-requests", 200)
         for route in ("/", "/v1/status", "/metrics"):
             check(route, 401, headers={"Authorization": ""})
     assert called == operations(document)

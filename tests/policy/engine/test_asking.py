@@ -5,6 +5,7 @@ from collections import Counter
 from adasprt.policy.engine.roster import Roster
 from adasprt.policy.statistics.factory import statistics_for
 from adasprt.schemas.rules import Rules
+from adasprt.schemas.wire.events import WorkerUpdated
 from tests.policy.engine.harness import Harness, brief, equals
 from tests.support.events import created, declined, label, worker
 
@@ -43,9 +44,9 @@ def test_a_backlog_is_spread_and_capacity_holds():
 def test_each_partition_takes_a_share_of_capacity_and_at_least_one():
     for capacity, expected in ((10, [1, 1, 2, 2, 2, 2]), (2, [1] * 6)):
         rules = Rules(capacity=capacity)
-        rosters = [Roster(rules, p, 6, statistics_for(rules, None)) for p in range(6)]
+        rosters = [Roster(statistics_for(rules, None), p, 6) for p in range(6)]
         for roster in rosters:
-            roster.update("w", None, None, None)
+            roster.update(WorkerUpdated(worker="w"))
         assert sorted(roster.workers["w"].share for roster in rosters) == expected
 
 

@@ -22,6 +22,7 @@ def test_objects_move_only_as_the_table_says():
             events.declined(id, worker),
             events.verified(id, luck.randrange(2)),
             events.cancelled(id),
+            events.reopened(id, luck.randrange(3)),
             *[None] * 3,
         ]
         before, event = _states(harness, ids), luck.choice(choices)

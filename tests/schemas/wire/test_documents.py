@@ -28,6 +28,10 @@ LOG = [
     events.declined("c", "ann"),
     events.verified(2, "1"),
     events.cancelled("c"),
+    events.wanted("ann", want=1),
+    events.wanted("ann"),
+    events.label("a", "ann", None, revision=1),
+    events.reopened("a", 1),
     events.label("a", "bob", "no class"),
 ]
 BAD = [
@@ -60,7 +64,8 @@ def asyncapi():
 def outputs():
     """What the engine makes of LOG, with and without named workers."""
     log = "".join(f"{json.dumps(event)}\n" for event in LOG)
-    printed = (adasprt("replay", "-", "--routing", r, input=log).stdout for r in ("assign", "open"))
+    routings = ("assign", "open", "pull")
+    printed = (adasprt("replay", "-", "--routing", r, input=log).stdout for r in routings)
     return [json.loads(line) for text in printed for line in text.splitlines()]
 
 
@@ -113,6 +118,7 @@ def test_each_real_event_fits_one_message_of_its_own_topic(asyncapi, outputs):
     topics = {
         "label.requested": "requests",
         "label.withdrawn": "requests",
+        "work.refused": "requests",
         "object.decided": "decisions",
         "event.rejected": "dead-letters",
     }

@@ -1,0 +1,15 @@
+"""Pull routing: a request is made only when a worker asks for one."""
+
+from adasprt.policy.engine.routing.assign import Assign
+
+
+class Pull(Assign):
+    """As `Assign`, with nobody free but the worker who is asking. `asks.py` sees to that."""
+
+    starts_slowly = False
+
+    def _by_regret(self) -> bool:
+        return True
+
+    def _asks_again(self) -> bool:
+        return True

@@ -1,0 +1,44 @@
+"""One worker, as one partition sees them."""
+
+import sys
+
+from adasprt.policy.statistics.kinds import Kind
+from adasprt.schemas.stored.state import OpenObject, WorkerRecord
+
+
+class Worker:
+    """A worker's record, and what follows from it. `Roster` keeps all of it up to date."""
+
+    __slots__ = (
+        "asks",
+        "free",
+        "id",
+        "kind",
+        "place",
+        "present",
+        "price_kind",
+        "record",
+        "requests",
+        "share",
+        "useful",
+    )
+
+    def __init__(self, record: WorkerRecord) -> None:
+        self.id = record.id = sys.intern(record.id)
+        self.record = record
+        #: The objects on which this worker holds a request, by id.
+        self.requests: dict[str, OpenObject] = {}
+        #: This partition's part of their capacity.
+        self.share = 0
+        self.kind: Kind = 0
+        self.price_kind: Kind = 0
+        #: Index into `Roster.active`, or -1.
+        self.place = -1
+        #: Whether they are worth waiting for: active, and neither away, resting nor at capacity 0.
+        self.present = False
+        #: Whether they can be asked now.
+        self.free = False
+        #: False if they are known to add nothing.
+        self.useful = True
+        #: How many of their asks have begun here since this engine started.
+        self.asks = 0
