@@ -5,7 +5,8 @@
 #   http://localhost:9090   Prometheus
 #   localhost:9092          Kafka, for your own clients
 #
-# It is a demonstration: the token is public and the broker has no replica. See docs/operating.md.
+# It is a demonstration: the token is public, and the broker has no replica, of which the daemons
+# warn. kafka/server.properties has the settings for production. See docs/operating.md.
 name: adasprt
 
 x-job: &job

@@ -17,7 +17,7 @@ resources:
 images:
   - name: adasprt
     newName: registry.example.com/adasprt
-    newTag: 0.1.0
+    newTag: 0.2.0
 
 # The map's name holds a hash of these, so changing one replaces the pods.
 configMapGenerator:
@@ -26,5 +26,7 @@ configMapGenerator:
       - ADASPRT_JOB=adasprt
       - ADASPRT_CLASSES=0,1
       - ADASPRT_KAFKA_BOOTSTRAP_SERVERS=kafka.kafka.svc:9092
+      # With fewer brokers up, a new job is refused. ../kafka has the brokers' own settings.
+      - ADASPRT_KAFKA_REPLICATION_FACTOR=3
       # Fixed for the life of the job. Keep `maxReplicaCount` in scaling.yaml equal to it.
       - ADASPRT_PARTITIONS=6

@@ -2,45 +2,45 @@
 
 import argparse
 import asyncio
-import statistics
 import tempfile
 import time
+from itertools import cycle, islice
 from pathlib import Path
 from random import Random, SystemRandom
 
-from tests.faults.processes.faults import KINDS
+from tests.faults.processes.faults import BROKER_KINDS, KINDS
 from tests.faults.processes.proxy import Proxy
-from tests.faults.processes.trial import TIMED_DEATH, Trial
+from tests.faults.processes.trial import TIMED_DEATH, TIMED_FAILOVERS, Trial
 
-RESUME_WITHIN = 15
-#: The faults that take longest come half as often.
-_SLOW = ["kill_broker", "compact_and_kill", "downtime"]
-_SECONDS_A_FAULT = 4
+#: Seconds within which work must resume: after a daemon's death, and after Kafka's failover.
+RESUME_WITHIN = {TIMED_DEATH[0]: 15} | dict.fromkeys(TIMED_FAILOVERS, 5)
+_SECONDS_A_FAULT = 5
 
 
 def plan(random, faults):
-    """Rounds of three to five faults at once. Every fourth round is a timed death."""
-    rounds, deck = [], []
+    """Rounds of seven to nine faults at once, of which one is a broker's. Every fifth is timed."""
+
+    def dealt(kinds):
+        while True:
+            yield from random.sample(kinds, len(kinds))
+
+    timed, brokers = dealt(list(RESUME_WITHIN)), dealt(BROKER_KINDS)
+    others, rounds = [kind for kind in KINDS if kind not in BROKER_KINDS], []
     while sum(map(len, rounds)) < faults:
-        if len(rounds) % 4 == 1:
-            rounds.append(TIMED_DEATH)
-            continue
-        if len(deck) < 5:
-            cards = [*KINDS, *(kind for kind in KINDS if kind not in _SLOW)]
-            deck += random.sample(cards, len(cards))
-        kinds = list(dict.fromkeys(deck))[: random.randint(3, 5)]
-        for kind in kinds:
-            deck.remove(kind)
-        rounds.append(kinds)
+        if len(rounds) % 5 == 1:
+            rounds.append([next(timed)])
+        else:
+            rounds.append(random.sample(others, random.randint(6, 8)))
+            rounds[-1].insert(0, next(brokers))
     return rounds
 
 
-async def soak(seed, faults, objects, logs):
+async def soak(seed, rounds, objects, logs):
     # Defaults, except that requests expire and models are published within the span of a fault.
     trial = Trial(seed, 3, logs, partitions=6, request_timeout=10, refit_interval=3)
-    async with Proxy() as proxy:
-        rate = objects / (faults * _SECONDS_A_FAULT)
-        return await trial.run(proxy, plan(Random(seed), faults), objects, rate)
+    async with Proxy(clustered=True) as proxy:
+        rate = objects / sum(max(len(kinds), 5) * _SECONDS_A_FAULT for kinds in rounds)
+        return await trial.run(proxy, rounds, objects, rate)
 
 
 def main():
@@ -48,26 +48,35 @@ def main():
     parser.add_argument("--faults", type=int, default=200, help="at least this many (200)")
     parser.add_argument("--objects", type=int, default=100_000, help="at least this many (100000)")
     parser.add_argument("--seed", type=int, default=SystemRandom().randrange(10**6))
+    parser.add_argument(
+        "--only",
+        nargs="+",
+        choices=[*KINDS, *RESUME_WITHIN],
+        metavar="KIND",
+        help="strike with these kinds in turn, one at a time",
+    )
     options = parser.parse_args()
+    rounds = plan(Random(options.seed), options.faults)
+    if options.only:
+        rounds = [[kind] for kind in islice(cycle(options.only), options.faults)]
     logs, began = Path(tempfile.mkdtemp(prefix="adasprt-soak-")), time.monotonic()
     print(f"Seed {options.seed}. The daemons' logs will be in {logs}.", flush=True)
 
-    result = asyncio.run(soak(options.seed, options.faults, options.objects, logs))
+    result = asyncio.run(soak(options.seed, rounds, options.objects, logs))
 
     print(f"\nEvery guarantee held, in {(time.monotonic() - began) / 60:.0f} minutes.")
     for title, counts in (("faults", result.faults), ("of the run", result.counts)):
         print(f"\n{title}" + (f": {counts.total()}" if counts is result.faults else ""))
         for name, count in sorted(counts.items()):
             print(f"{count:12,}  {name}")
-    if resumed := result.resumed:
-        print(
-            f"\nAfter {len(resumed)} timed deaths, work resumed in "
-            f"{statistics.median(resumed):.1f} s at the median and {max(resumed):.1f} s at most."
-        )
+    print("\nSeconds until work resumed, from a daemon's death or from Kafka's failover")
+    for kind, times in (*sorted(result.resumed.items()), ("Kafka's failover", result.failovers)):
+        print(f"{kind:>22}  {' '.join(f'{seconds:.1f}' for seconds in sorted(times))}")
     if result.errors_logged:
         raise SystemExit("The daemons logged errors:\n" + "\n".join(result.errors_logged[:10]))
-    if max(resumed, default=0) > RESUME_WITHIN:
-        raise SystemExit(f"That is longer than {RESUME_WITHIN} s.")
+    for kind, times in result.resumed.items():
+        if max(times) > RESUME_WITHIN[kind]:
+            raise SystemExit(f"{kind} took longer than {RESUME_WITHIN[kind]} s.")
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from adasprt.daemon.log.opening import open_log
 from adasprt.daemon.log.port import LogError, Topic, Write
 from adasprt.daemon.settings import load_settings
 from tests.faults.collect import read_topic
-from tests.faults.processes.faults import KINDS
+from tests.faults.processes.faults import CLUSTER_KINDS, KINDS
 from tests.faults.processes.proxy import END_TRANSACTION, PRODUCE, Proxy
 from tests.faults.processes.trial import TIMED_DEATH, Trial
 
@@ -18,9 +18,9 @@ pytestmark = pytest.mark.asyncio(loop_scope="module")
 
 ROUNDS = [
     ["late_commit", "cut_in_commit", "join"],
-    ["freeze"],
+    ["freeze", "clock_jump"],
     TIMED_DEATH,
-    ["kill_in_commit", "kill_refit", "compact_and_kill"],
+    ["kill_in_commit", "kill_refit", "compact_and_kill", "wrong_clock"],
     ["kill_broker", "downtime", "kill", "leave"],
 ]
 
@@ -68,7 +68,7 @@ async def test_the_guarantees_hold_through_every_kind_of_fault(proxy, tmp_path):
     quick = {"kafka_session_timeout": 2, "request_timeout": 2, "refit_interval": 1}
     trial = Trial(0, 2, tmp_path, partitions=3, **quick)
     result = await trial.run(proxy, ROUNDS, objects=1000, rate=40)
-    assert result.faults.keys() == {*KINDS, *TIMED_DEATH}
+    assert result.faults.keys() == {*KINDS, *TIMED_DEATH} - {*CLUSTER_KINDS}
     assert result.errors_logged == []
     assert result.counts["objects"] >= 1000
     for name in ("librdkafka, keyed", "librdkafka, no key", "HTTP", "forwarded"):

@@ -1,6 +1,7 @@
 """Three real brokers on loopback, any of which can be killed, frozen or cut off."""
 
 import asyncio
+import re
 import signal
 import threading
 import time
@@ -12,14 +13,11 @@ from confluent_kafka.admin import AdminClient, NewTopic
 
 from tests.support.broker import HAS_ZOOKEEPER, Broker, ZooKeeper, free_port
 from tests.support.daemon import eventually
+from tests.support.needs import ROOT
 
 NODES = (1, 2, 3)
-_PROPERTIES = {
-    "default.replication.factor": 3,
-    "min.insync.replicas": 2,
-    "offsets.topic.replication.factor": 3,
-    "transaction.state.log.replication.factor": 3,
-    "transaction.state.log.min.isr": 2,
+_ADVISED = (ROOT / "deploy/kafka/server.properties").read_text()
+_PROPERTIES = dict(re.findall(r"^([\w.]+)=(.*)", _ADVISED, re.M)) | {
     # One for each broker, so that each of them coordinates some writers.
     "transaction.state.log.num.partitions": 3,
     "offsets.topic.num.partitions": 3,
@@ -34,10 +32,10 @@ class Cluster:
     """`brokers` maps the node ids to a `Broker` each, which is also a controller.
 
     Controllers are reached through a relay, which is what `cut_off` acts on. `listeners` is as for
-    `Broker`, and `advertise(node, broker)` gives the addresses that those should advertise.
+    `Broker`, and `advertise(node)` gives the addresses that those should advertise.
     """
 
-    def __init__(self, properties=None, *, listeners=None, advertise=lambda node, broker: {}):
+    def __init__(self, properties=None, *, listeners=None, advertise=lambda node: {}):
         self._relay = _ControllerRelay()
         self._zookeeper = ZooKeeper() if HAS_ZOOKEEPER else None
         self.brokers = {
@@ -50,7 +48,7 @@ class Cluster:
         }
         voters = ",".join(f"{node}@{self._relay.addresses[node]}" for node in NODES)
         for node, broker in self.brokers.items():
-            advertised = broker.addresses | advertise(node, broker)
+            advertised = broker.addresses | advertise(node)
             if not HAS_ZOOKEEPER:
                 advertised["CONTROLLER"] = self._relay.addresses[node]
                 broker.properties["controller.quorum.voters"] = voters
@@ -97,6 +95,14 @@ class Cluster:
     @contextmanager
     def killed(self, node):
         self.brokers[node].kill()
+        try:
+            yield
+        finally:
+            self.brokers[node].start()
+
+    @contextmanager
+    def stopped(self, node):
+        self.brokers[node].stop()
         try:
             yield
         finally:

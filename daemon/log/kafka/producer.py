@@ -106,12 +106,15 @@ class Producer:
     ) -> Any:
         cluster, name, action = self._cluster, self._name or "", self._action
 
+        # Giving up on a commit costs a takeover, so it gets time to outlast a failover.
+        seconds = REQUEST_SECONDS if repeatable else failures.DEADLINE
+
         async def attempt() -> Any:
             pause = _MARKER_PAUSE
             while True:
                 coordinator = await cluster.coordinator(Role.TRANSACTION, name, action)
                 try:
-                    reply = await cluster.ask(coordinator, request, repeatable=repeatable)
+                    reply = await cluster.ask(coordinator, request, seconds, repeatable=repeatable)
                 except LogError as error:
                     if type(error) is LogError:
                         raise LogError(f"cannot {action}: {error}") from error

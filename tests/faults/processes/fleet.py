@@ -11,6 +11,16 @@ from tests.support.daemon import DaemonProcess
 
 #: Seconds after which whatever is awaited counts as a hang.
 PATIENCE = 240
+#: Has a daemon's clock be off by the seconds in a file, which it reads again on SIGUSR1.
+_WRONG_CLOCK = """
+import pathlib, signal, time
+true_time = time.time
+def set_clock(*_):
+    skew = float(pathlib.Path({path!r}).read_text())
+    time.time = lambda: true_time() + skew
+set_clock()
+signal.signal(signal.SIGUSR1, set_clock)
+"""
 
 
 async def until(check, what):
@@ -30,10 +40,18 @@ class Fleet:
         self.daemons, self._all, self._frozen = [], [], set()
         self.counts = Counter()
 
-    def start(self):
-        daemon = DaemonProcess(**self._settings).spawn()
+    def start(self, skew=0):
+        clock = self._logs / f"clock-{len(self._all)}"
+        clock.write_text(str(skew))
+        daemon = DaemonProcess(_WRONG_CLOCK.format(path=str(clock)), **self._settings).spawn()
         self.daemons.append(daemon)
         self._all.append(daemon)
+
+    def set_clock(self, daemon, skew):
+        draft = self._logs / "clock"
+        draft.write_text(str(skew))
+        draft.replace(self._logs / f"clock-{self._all.index(daemon)}")
+        daemon.process.send_signal(signal.SIGUSR1)
 
     def kill(self, daemon):
         if daemon in self.daemons:
@@ -113,5 +131,6 @@ class Fleet:
             bugs += [s for s in said.splitlines() if "Traceback" in s or '"level": "error"' in s]
             self.counts["takeovers"] += said.count('"partition taken over"')
             self.counts["writers fenced"] += said.count("another writer has taken over")
+            self.counts["wrong clocks noticed"] += said.count('"wrong clock"')
             daemon.close()
         return bugs

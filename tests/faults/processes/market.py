@@ -28,7 +28,10 @@ class Market:
     def __init__(self, address, job, partitions, fleet, random):
         self._job, self._fleet, self._random = job, fleet, random
         options = {"bootstrap.servers": address, "log_level": 0, "reconnect.backoff.max.ms": 300}
-        self._producer = Producer(options | {"acks": "all", "retry.backoff.max.ms": 300})
+        # By default librdkafka waits a minute for a frozen broker, and longer for a deposed one.
+        options |= {"socket.timeout.ms": 4000, "topic.metadata.refresh.interval.ms": 1000}
+        writing = {"acks": "all", "retry.backoff.max.ms": 300, "request.timeout.ms": 3000}
+        self._producer = Producer(options | writing)
         reading = {"isolation.level": "read_committed", "fetch.wait.max.ms": 100}
         self._consumer = Consumer(
             options | reading | {"group.id": f"{job}-market", "enable.auto.commit": False}
@@ -179,4 +182,6 @@ class Market:
                         if reply.status == 200:
                             page = await reply.json()
                             self.feed += [(d["object"], d["reason"]) for d in page["events"]]
+                            for decision in page["events"]:
+                                self.decided.setdefault(decision["object"], time.monotonic())
                             query["after"] = page["cursor"]

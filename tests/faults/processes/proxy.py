@@ -1,10 +1,12 @@
-"""A relay between the daemons and their broker, which can catch a commit on its way."""
+"""A relay between the daemons and their brokers, which can catch a commit on its way."""
 
 import asyncio
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 from tests.support.broker import Broker, free_port
+from tests.support.cluster import NODES, Cluster, copy
 
 #: Kafka's numbers for the requests that carry records, and that end a transaction.
 PRODUCE, END_TRANSACTION = 0, 26
@@ -33,25 +35,41 @@ class Caught:
 
 
 class Proxy:
-    """Its `broker` advertises the proxy on a second listener, which is reached at `address`."""
+    """Kafka with a relay before each broker. Clients that start from `address` go through them.
 
-    def __init__(self, properties=None):
-        self._port = free_port()
-        self.address = f"127.0.0.1:{self._port}"
-        self.broker = broker = Broker(properties, listeners={"RELAYED": "PLAINTEXT"})
-        advertised = f"PLAINTEXT://{broker.address},RELAYED://{self.address}"
-        broker.properties["advertised.listeners"] = advertised
+    It is one broker, or with `clustered` a `cluster` of three. `direct` passes the relays by.
+    """
+
+    def __init__(self, properties=None, *, clustered=False):
+        ports = {node: free_port() for node in (NODES if clustered else [1])}
+        self._ports, relayed = ports, {node: f"127.0.0.1:{port}" for node, port in ports.items()}
+        listeners = {"RELAYED": "PLAINTEXT"}
+        if clustered:
+            self._kafka = self.cluster = Cluster(
+                properties, listeners=listeners, advertise=lambda node: {"RELAYED": relayed[node]}
+            )
+            self.brokers = self.cluster.brokers
+        else:
+            self._kafka = broker = Broker(properties, listeners=listeners)
+            advertised = f"PLAINTEXT://{broker.address},RELAYED://{relayed[1]}"
+            broker.properties["advertised.listeners"] = advertised
+            self.cluster, self.brokers = None, {1: broker}
+        self.address, self.direct = ",".join(relayed.values()), self._kafka.address
         self._traps, self._links = [], {}
         self._outages = 0
 
     async def __aenter__(self):
-        await asyncio.to_thread(self.broker.__enter__)
-        self._server = await asyncio.start_server(self._link, "127.0.0.1", self._port)
+        await asyncio.to_thread(self._kafka.__enter__)
+        self._servers = [
+            await asyncio.start_server(partial(self._link, self.brokers[node]), "127.0.0.1", port)
+            for node, port in self._ports.items()
+        ]
         return self
 
     async def __aexit__(self, *_):
-        self._server.close()
-        self.broker.close()
+        for server in self._servers:
+            server.close()
+        self._kafka.__exit__()
         for task in self._links:
             task.cancel()
         await asyncio.gather(*self._links, return_exceptions=True)
@@ -70,20 +88,20 @@ class Proxy:
         await asyncio.sleep(seconds)
         self._outages -= 1
 
-    async def _link(self, requests, client):
+    async def _link(self, to, requests, client):
         self._links[asyncio.current_task()] = client
         try:
             with suppress(OSError, asyncio.IncompleteReadError, asyncio.CancelledError):
                 if not self._outages:
-                    await self._relay(requests, client)
+                    await self._relay(to, requests, client)
         finally:
             client.transport.abort()
             del self._links[asyncio.current_task()]
 
-    async def _relay(self, requests, client):
-        host, port = self.broker.addresses["RELAYED"].split(":")
+    async def _relay(self, to, requests, client):
+        host, port = to.addresses["RELAYED"].split(":")
         replies, broker = await asyncio.open_connection(host, port)
-        answering = asyncio.create_task(_copy(replies, client))
+        answering = asyncio.create_task(copy(replies, client))
         try:
             while True:
                 size = await requests.readexactly(4)
@@ -106,10 +124,3 @@ class Proxy:
         self._traps = [trap for trap in self._traps if not trap[2].done()]
         kind, head = int.from_bytes(request[4:6]), request[:400]
         return next((t for t in self._traps if t[0] == kind and t[1].encode() in head), None)
-
-
-async def _copy(replies, client):
-    with suppress(OSError):
-        while (data := await replies.read(2**18)) and not client.is_closing():
-            client.write(data)
-    client.transport.abort()

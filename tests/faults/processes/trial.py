@@ -1,11 +1,11 @@
-"""One job on a real broker, struck by rounds of faults and then checked."""
+"""One job on real brokers, struck by rounds of faults and then checked."""
 
 import asyncio
 import itertools
 import json
 import pickle
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from random import Random
 
@@ -19,6 +19,10 @@ from tests.support import events
 
 #: A round in which one daemon dies and none takes its place until the work has moved.
 TIMED_DEATH = ["timed_death"]
+#: Rounds in which one broker is out, in the way that `Cluster` names, until work has resumed.
+TIMED_FAILOVERS = {f"timed_broker_{how}": how for how in ("killed", "frozen", "cut_off")}
+#: Seconds after which a broker that was out leads its share of the partitions again.
+_LEADERS_RETURN_WITHIN = 6
 
 
 @dataclass
@@ -27,8 +31,11 @@ class Result:
 
     faults: Counter = field(default_factory=Counter)
     counts: Counter = field(default_factory=Counter)
-    #: For each timed death, the seconds until every partition had decided a new object.
-    resumed: list = field(default_factory=list)
+    #: For each timed kind, the seconds until every partition had decided a new object: from a
+    #: daemon's death, or from the moment at which Kafka counted a broker out.
+    resumed: dict = field(default_factory=lambda: defaultdict(list))
+    #: The seconds that Kafka took to count each of those brokers out.
+    failovers: list = field(default_factory=list)
     #: No fault is a reason for a traceback or a line at the level of error.
     errors_logged: list = field(default_factory=list)
 
@@ -53,7 +60,7 @@ class Trial:
         finally:
             bugs = self._fleet.close()
         print("Checking the run.", flush=True)
-        await self._check(given | {"kafka_bootstrap_servers": proxy.broker.address})
+        await self._check(given | {"kafka_bootstrap_servers": proxy.direct})
         self._result.errors_logged = bugs
         return self._result
 
@@ -63,8 +70,7 @@ class Trial:
         for _ in range(self._size):
             fleet.start()
         await fleet.healthy()
-        address = proxy.broker.address
-        market = Market(address, settings.job, settings.partitions, fleet, self._random)
+        market = Market(proxy.direct, settings.job, settings.partitions, fleet, self._random)
         self._market, market.rate = market, rate
         trading = tasks.create_task(market.run())
         faults = Faults(settings, proxy, fleet, market, self._random)
@@ -73,7 +79,8 @@ class Trial:
             began, market.quota = time.monotonic(), objects * number / len(rounds)
             await self._round(faults, kinds)
             self._result.faults.update(kinds)
-            timed = f": {self._result.resumed[-1]:.1f} s" if kinds == TIMED_DEATH else ""
+            times = self._result.resumed.get(kinds[0])
+            timed = f": {times[-1]:.1f} s" if times else ""
             print(
                 f"{self._result.faults.total():4} faults {len(market.decided):8,} decided "
                 f"{time.monotonic() - began:5.1f} s  {' '.join(kinds)}{timed}",
@@ -94,6 +101,8 @@ class Trial:
 
         if kinds == TIMED_DEATH:
             await self._timed_death()
+        elif kinds[0] in TIMED_FAILOVERS:
+            await self._timed_failover(faults, kinds[0])
         else:
             await asyncio.gather(*map(strike, kinds))
         await self._fleet.healthy()
@@ -105,15 +114,23 @@ class Trial:
         daemon = await until(lambda: self._fleet.owner(partition), "a partition has a daemon")
         died = time.monotonic()
         self._fleet.kill(daemon)
-        self._result.resumed.append(await self._work_flows() - died)
+        self._result.resumed[TIMED_DEATH[0]].append(await self._work_flows() - died)
         self._fleet.start()
 
-    async def _work_flows(self):
+    async def _timed_failover(self, faults, kind):
+        """The objects go in through a daemon, so that its way to the brokers is timed too."""
+        await asyncio.sleep(_LEADERS_RETURN_WITHIN)
+        async with faults.broker_out(TIMED_FAILOVERS[kind]) as failed_over:
+            struck, moved = time.monotonic(), await failed_over()
+            self._result.failovers.append(moved - struck)
+            self._result.resumed[kind].append(await self._work_flows("HTTP") - moved)
+
+    async def _work_flows(self, way="librdkafka, keyed"):
         """Have every partition decide a new object. Returns when the last decision was seen."""
         count, decided = self._settings.partitions, self._market.decided
         probes = [next(id for id in self._probes if home(id, count) == p) for p in range(count)]
         for id in probes:
-            self._market.send(events.verified(id, 1), "librdkafka, keyed")
+            self._market.send(events.verified(id, 1), way)
         await until(lambda: all(id in decided for id in probes), "work resumes")
         return max(decided[id] for id in probes)
 
