@@ -3,6 +3,7 @@
 import asyncio
 import io
 import sys
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from operator import attrgetter
@@ -23,7 +24,7 @@ from adasprt.schemas.text import printable
 from adasprt.schemas.wire.outputs import ObjectDecided
 from adasprt.schemas.wire.views import Status, WorkerView
 
-_Subject = Literal["decisions", "workers"]
+_Subject = Literal["decisions", "workers", "confusions"]
 
 _JSON_LINES = (".jsonl", ".ndjson", ".json")
 _DECISION_COLUMNS = ("object", "label", "confidence", "reason", "labels", "model")
@@ -44,7 +45,7 @@ class _Export(NamedTuple):
 @with_daemon_settings
 def command(
     settings: Settings,
-    what: Annotated[_Subject, typer.Argument(metavar="decisions|workers")],
+    what: Annotated[_Subject, typer.Argument(metavar="decisions|workers|confusions")],
     format: Annotated[
         Literal["csv", "jsonl"] | None,
         typer.Option(help="[default: csv, or jsonl if the file's name ends so]"),
@@ -55,7 +56,7 @@ def command(
     ] = None,
     url: UrlFlag = None,
 ) -> None:
-    """Write a running job's decisions or workers as CSV or JSON Lines.
+    """Write a running job's decisions, workers or their confusion matrices as CSV or JSON Lines.
 
     Each object has one row, with its latest decision. In CSV, `labels` is their count, and text
     that a spreadsheet would run as a formula has an apostrophe before it.
@@ -84,9 +85,26 @@ async def _fetch(settings: Settings, url: str | None, what: _Subject) -> _Export
         if what == "decisions":
             return await _decisions(client, status)
         workers = await client.workers()
+        if what == "confusions":
+            return await _confusions(client, workers, status.classes)
     columns = [name for name in _WORKER_COLUMNS if name != "accuracy" or status.classes[2:]]
     rows = map(attrgetter(*columns), workers)
     return _Export(len(workers), map(msgspec.json.encode, workers), columns, rows)
+
+
+async def _confusions(client: Client, workers: list[WorkerView], classes: Sequence[str]) -> _Export:
+    """Matrices are kept compressed, since 100 classes make each a great many numbers."""
+    kept = [
+        zlib.compress(msgspec.json.encode(await client.confusion(each.worker)), 1)
+        for each in workers
+    ]
+    rows = (
+        (each.worker, truth, *chances, each.price)
+        for each, line in zip(workers, map(zlib.decompress, kept), strict=True)
+        for truth, chances in zip(classes, msgspec.json.decode(line)["matrix"], strict=True)
+    )
+    header = ("worker", "truth", *classes, "price")
+    return _Export(len(kept), map(zlib.decompress, kept), header, rows)
 
 
 async def _decisions(client: Client, status: Status) -> _Export:
@@ -100,11 +118,16 @@ async def _decisions(client: Client, status: Status) -> _Export:
             f"The job has decided {status.decided:,} objects, and the log holds {len(latest):,} of "
             "them: older decisions have passed retention."
         )
+    classes = status.classes if status.classes[2:] else ()
+    header = (*_DECISION_COLUMNS, *(f"probability of {name}" for name in classes))
     rows = (
-        (d.object, d.label, d.confidence, d.reason, len(d.labels), d.model)
+        (
+            *(d.object, d.label, d.confidence, d.reason, len(d.labels), d.model),
+            *map((d.probabilities or {}).get, classes),
+        )
         for d in map(_decode_decision, latest.values())
     )
-    return _Export(len(latest), latest.values(), _DECISION_COLUMNS, rows)
+    return _Export(len(latest), latest.values(), header, rows)
 
 
 @contextmanager

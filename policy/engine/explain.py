@@ -95,11 +95,13 @@ def describe(parts: Dispatcher, id: str, partition: int) -> ObjectView | None:
     object = parts.objects.open.get(id) or parts.objects.recall(id)
     if object is None:
         return None
-    weights = (
-        parts.objects.statistics.judge(object).weights
-        if isinstance(object, OpenObject)
-        else object.weights
-    )
+    classes = parts.objects.rules.classes
+    verdict = None
+    if isinstance(object, OpenObject):
+        verdict = parts.objects.statistics.judge(object)
+        weights, leading = verdict.weights, verdict.label if verdict.probabilities else None
+    else:
+        weights, leading = object.weights, object.leading
     sums = [total / 1000 for total in accumulate(weights)]
     counted = zip([weight / 1000 for weight in weights[1:]], sums[1:], strict=True)
     path = chain(counted, repeat((None, None)))
@@ -109,11 +111,13 @@ def describe(parts: Dispatcher, id: str, partition: int) -> ObjectView | None:
         reason="",
         explanation="",
         labels=[
-            LabelView(worker, parts.objects.rules.classes[label], weight, total)
+            LabelView(worker, classes[label], weight, total)
             for (worker, label), (weight, total) in zip(object.labels.items(), path, strict=False)
         ],
         prior_log_odds=sums[0],
         log_odds=sums[-1],
+        leading=msgspec.UNSET if leading is None else classes[leading],
+        probabilities=verdict.by_name(classes) if verdict and classes[2:] else msgspec.UNSET,
         boundaries=boundaries(parts),
         model=parts.objects.statistics.version,
         partition=partition,

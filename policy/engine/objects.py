@@ -267,7 +267,7 @@ class Objects:
     def _publish(
         self, id: str, closed: ClosedObject, reason: DecisionReason, verdict: Verdict
     ) -> None:
-        names, shares = self.rules.classes, verdict.probabilities
+        names = self.rules.classes
         answers = list(map(Answer, closed.labels, map(names.__getitem__, closed.labels.values())))
         del answers[limits.WORKERS_PER_OPEN_OBJECT :]
         self.outputs.append(
@@ -280,6 +280,6 @@ class Objects:
                 self.statistics.version,
                 closed.doubt,
                 closed.reopened,
-                {n: round(p, 6) for n, p in zip(names, shares, strict=True)} if shares else None,
+                verdict.by_name(names) if verdict.probabilities else None,
             )
         )

@@ -84,7 +84,6 @@ class Learner:
             sample = window.sample()
         history.take_in(sample)
 
-        estimate = history.start(sample)
         # Labels that meet no other say nothing about who gave them.
         if sample.checked.any():
             estimate = self._estimate(sample)
@@ -93,6 +92,8 @@ class Learner:
                 estimate = self._estimate(sample)
             self._calibrate(sample, estimate)
             self._learn_strengths(sample, estimate)
+        else:
+            estimate = history.start(sample)
         history.settle(sample, estimate)
 
         window.mark_fitted()

@@ -40,6 +40,11 @@ class Verdict(Struct, gc=False):
     #: Each class's probability, where there are more than two.
     probabilities: list[float] | None = None
 
+    def by_name(self, classes: tuple[str, ...]) -> dict[str, float]:
+        """The probabilities as they are published, to six places."""
+        pairs = zip(classes, self.probabilities or (), strict=True)
+        return {name: int(1e6 * probability + 0.5) / 1e6 for name, probability in pairs}
+
 
 class Outlook:
     """What stopping risks, and going on with each kind, at one belief and label count.

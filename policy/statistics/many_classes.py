@@ -23,7 +23,7 @@ from adasprt.schemas.stored.state import OpenObject
 _LEVELS, _STEP = 256, 0.1
 #: A *specialist* has a quality of their own. Their matrix is this many nats from a crowd-like one,
 #: which is twice what noise reaches.
-_SPECIAL = 0.05
+_SPECIAL = 0.1
 #: The most specialists, and the most numbers in their matrices together.
 _MOST_SPECIALISTS, _MOST_CELLS = 64, 80_000
 #: The likelihoods of this many labels can be multiplied without underflow.

@@ -24,7 +24,6 @@ _SOLE_RIVAL = 3.0
 _BEYOND = 1.5
 _KINDS_KEPT, _MOST_VERDICTS = 50_000, 64
 _TINY = 1e-300
-_NAMED_UP_TO = 0
 
 #: The stage, the steps, and then the classes if they are told apart.
 _Cell = tuple[int, ...]
@@ -75,9 +74,7 @@ class ManyLookahead(Planner[Posterior]):
         self._uppers = self._tables.boundaries
         self.boundaries = [(-upper, upper) for upper in self._uppers]
         mistakes = candidates.mistakes
-        self._apart = (
-            not losses.even or len(candidates.special) > 0 or len(mistakes) <= _NAMED_UP_TO
-        )
+        self._apart = not losses.even or len(candidates.special) > 0
         self._beyond = _BEYOND * self._apart
         self._named = min(3 if self._apart else 2, len(mistakes) - 1)
         # Classes that are not told apart are played by a usual one and its likeliest rival.

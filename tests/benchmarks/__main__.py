@@ -4,7 +4,7 @@ import argparse
 import os
 import platform
 
-from tests.benchmarks import commands, embedded, engine, kafka, latency, numerics
+from tests.benchmarks import classes, commands, embedded, engine, kafka, latency, numerics
 from tests.benchmarks.measuring import HEADING, Bench
 
 BENCHMARKS = {
@@ -18,6 +18,7 @@ BENCHMARKS = {
         engine.growth,
         engine.swap,
         engine.memory,
+        classes.many_classes,
         embedded.long_run,
         numerics.em,
         numerics.refit,

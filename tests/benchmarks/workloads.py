@@ -54,8 +54,8 @@ class Marketplace:
     With `listed`, each object names that many workers.
     """
 
-    def __init__(self, job, *, workers=100, open_objects=10_000, listed=0):
-        self._job, self._crowd, self._listed = job, Crowd(workers), listed
+    def __init__(self, job, *, workers=100, open_objects=10_000, listed=0, crowd=None):
+        self._job, self._crowd, self._listed = job, crowd or Crowd(workers), listed
         self._numbers = count()
         self._queue = deque([*self._crowd.roster(), *(self._new() for _ in range(open_objects))])
         self.seconds_in_job = 0.0

@@ -72,7 +72,7 @@ def held_out_margins(sample: Sample, estimate: Estimate, pseudo: Counts, rules: 
         chosen = verified[fold::_FOLDS]
         part, gold = _part(votes, chosen), sample.gold[chosen]
         truth = soft_truth(np.zeros((classes, len(chosen))), gold)
-        theirs = Responses(part, classes).tally(truth, fitted.own, say)
+        theirs = Responses(part, classes).tally(truth, fitted.own, say, fitted.prior)
         without = maximise(estimate.counts - theirs, fitted.prior, fitted.own)
         leaders, log_odds = _decisions(part, without, enough)
         lead = np.maximum(log_odds + math.log(classes - 1), 0.1)

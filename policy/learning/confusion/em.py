@@ -3,8 +3,6 @@
 A worker's matrix is shrunk to that of a worker who is as accurate and errs as the crowd does.
 Their accuracy is shrunk to the crowd's, and the crowd's mistakes to an even spread. Plain EM needs
 hundreds of labels a worker at ten classes; this starts from one number each.
-
-The class prior is not fitted: with weak workers it would confirm itself.
 """
 
 from collections.abc import Iterator
@@ -27,11 +25,12 @@ from adasprt.policy.learning.history import UNMEASURED
 #: `UNMEASURED` counts in the crowd's.
 _CROWD_LABELS, _ASSUMED_WORKERS = 4.0, 5.0
 #: For each class, the labels that a row of a worker's matrix starts from.
-_ROW_LABELS = 5.0
+_ROW_LABELS = 2.5
 #: The same for a row of the crowd's mistakes.
 _ROW_MISTAKES = 2.0
-_ROW_MISTAKES0 = 0.0
-_GUARD = 0.0
+#: A label counts in a worker's accuracy by its truth's prior to minus this power. Otherwise always
+#: naming the commonest class would pass for skill.
+_BALANCE = 0.5
 #: Truths are worked on together, up to about this many numbers at a time.
 _BLOCK = 250_000
 
@@ -94,20 +93,21 @@ class Responses:
         sums /= sums.sum(axis=0)
         return sums
 
-    def tally(self, truth: Floats, own: Ints, say: Floats) -> Counts:
+    def tally(self, truth: Floats, own: Ints, say: Floats, prior: Floats) -> Counts:
         """The counts under a soft `truth`. A worker's mistake counts `say` among the crowd's."""
         votes, classes, answers = self.votes, self._classes, self._answers
         mistakes = np.empty((classes, classes))
         matrices = np.zeros((np.count_nonzero(own != NONE), classes, classes))
         places, says = own[self._workers], say[self._workers]
         theirs = np.flatnonzero(places != NONE)
+        balance = prior**-_BALANCE / (prior ** (1 - _BALANCE)).sum()
         seen, right = np.zeros(len(answers)), np.zeros(len(answers))
         for truths in self._blocks():
             rows = slice(truths.start, truths.stop)
             counts = _totals(self._by_cell, truth[rows].take(votes.objects, axis=1), len(answers))
-            seen += counts.sum(axis=0)
+            seen += balance[rows] @ counts
             hits = np.flatnonzero((truths.start <= answers) & (answers < truths.stop))
-            right[hits] = counts[answers[hits] - truths.start, hits]
+            right[hits] = counts[answers[hits] - truths.start, hits] * balance[answers[hits]]
             matrices[places[theirs], rows, answers[theirs]] = counts[:, theirs].T
             mistakes[rows] = _totals(self._by_answer, counts * says, classes)
         np.fill_diagonal(mistakes, 0)
@@ -148,42 +148,34 @@ def em(
 
     `gold` holds each object's true class or UNKNOWN. `pseudo` is believed apart from the labels.
     """
-    say = says(responses.votes, pseudo, len(start.prior))
-    after = start
-    if _GUARD:
-        v = responses.votes
-        eq = responses.posterior(
-            Confusions.unmeasured(len(start.prior), np.full(v.worker_count, 0.75))
-        )
-        share = np.where(v.overlap > 1, np.minimum(_GUARD, 1.5 / np.maximum(v.overlap, 1)), 0)
+    votes, after = responses.votes, start
+    prior, say = start.prior, says(votes, pseudo, len(start.prior))
     while True:
         before, posterior = after, responses.posterior(after)
-        soft = posterior + share * (eq - posterior) if _GUARD else posterior
-        counts = (
-            responses.tally(soft_truth(soft, gold, responses.votes.weights), start.own, say)
-            + pseudo
-        )
-        after = maximise(counts, start.prior, start.own)
+        truth = soft_truth(posterior, gold)
+        weighed = truth if votes.weights is None else truth * votes.weights
+        counts = responses.tally(weighed, start.own, say, prior) + pseudo
+        after = maximise(counts, prior, start.own)
         iterations -= 1
         if iterations < 1 or np.abs(after.accuracy - before.accuracy).max(initial=0) < tolerance:
             return Estimate(before, posterior, counts, after)
 
 
-def soft_truth(posterior: Floats, gold: Ints, weights: Floats | None = None) -> Floats:
+def soft_truth(posterior: Floats, gold: Ints) -> Floats:
     """What workers are measured against: the posterior, or the true class where it is known."""
     known = np.flatnonzero(gold != UNKNOWN)
-    if not len(known) and weights is None:
+    if not len(known):
         return posterior
     truth = posterior.copy()
     truth[:, known] = 0
     truth[gold[known], known] = 1
-    return truth if weights is None else truth * weights
+    return truth
 
 
 def says(votes: Votes, pseudo: Counts, classes: int) -> Floats:
     """What each worker's mistakes count among the crowd's. A busy worker is still one worker."""
     seen = np.bincount(votes.workers, minlength=votes.worker_count) + pseudo.seen
-    return 1 / (1 + seen / (_ROW_LABELS * classes**2))
+    return 1 / (1 + seen / (2 * _ROW_LABELS * classes**2))
 
 
 def maximise(counts: Counts, prior: Floats, own: Ints) -> Confusions:
@@ -214,7 +206,7 @@ def implied(confusions: Confusions, seen: Floats, mistakes: Floats) -> Counts:
 
 def mistakes_before_any(classes: int) -> Floats:
     """The pseudo-counts of the crowd's mistakes."""
-    return (_ROW_MISTAKES * classes + _ROW_MISTAKES0) * even_mistakes(classes)
+    return _ROW_MISTAKES * classes * even_mistakes(classes)
 
 
 def _totals(stacked: Ints, values: Floats, count: int) -> Floats:

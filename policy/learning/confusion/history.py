@@ -18,8 +18,9 @@ from adasprt.policy.learning.confusion.em import (
     says,
     soft_truth,
 )
-from adasprt.policy.learning.confusion.matrices import NONE, Confusions, crowd_like, normalised
-from adasprt.policy.learning.em import UNKNOWN, Floats, Ints, total
+from adasprt.policy.learning.confusion.matrices import NONE, Confusions, crowd_like
+from adasprt.policy.learning.confusion.prior import class_prior
+from adasprt.policy.learning.em import UNKNOWN, Floats, Ints
 from adasprt.policy.learning.history import (
     MEMORY,
     OBJECTS_BEFORE_ANY,
@@ -32,14 +33,13 @@ from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.model import Calibration, ManyClassModel, Model, WorkerConfusion
 
 #: A worker gets a matrix of their own from this many labels for each class.
-_OWN_FROM = 2
+_OWN_FROM = 5
 #: The most numbers in all such matrices together. Past it, only the busiest workers have one.
 _MOST_CELLS = 250_000
 #: Iterations, and the movement of an accuracy below which they end early.
 _WARM, _COLD = (10, 2e-3), (100, 1e-4)
 #: A fit to few new labels starts near its end. It gets an iteration for each such share of them.
 _NEW_PER_ITERATION = 0.02
-_PRIOR = 0
 
 
 class ConfusionHistory(History[Estimate]):
@@ -64,8 +64,8 @@ class ConfusionHistory(History[Estimate]):
         self._mistake_counts = np.array(known.mistake_counts if known else [0] * classes, float)
 
     def start(self, sample: Sample) -> Estimate:
-        last = self._last(sample.workers, self._owners(sample))
-        last = replace(last, prior=self._prior(sample))
+        prior = class_prior(sample.votes, sample.gold, self._classes)
+        last = replace(self._last(sample.workers, self._owners(sample)), prior=prior)
         return Estimate(last, np.zeros((0, 0)), self._pseudo_counts(sample, last.own), last)
 
     def estimate(self, sample: Sample, *, cold: bool, calibrated: bool) -> Estimate:
@@ -78,9 +78,9 @@ class ConfusionHistory(History[Estimate]):
             iterations = min(iterations, math.ceil(new / _NEW_PER_ITERATION))
         elif (gold != UNKNOWN).any():
             # Let the true labels alone say who is to be believed at first.
-            truth = soft_truth(np.zeros((classes, votes.object_count)), gold)
-            by_gold = responses.tally(truth, start.own, says(votes, pseudo, classes))
-            start = maximise(by_gold + pseudo, start.prior, start.own)
+            truth, prior = soft_truth(np.zeros((classes, len(gold))), gold), start.prior
+            by_gold = responses.tally(truth, start.own, says(votes, pseudo, classes), prior)
+            start = maximise(by_gold + pseudo, prior, start.own)
         return em(
             responses, start, gold=gold, pseudo=pseudo, iterations=iterations, tolerance=tolerance
         )
@@ -109,14 +109,6 @@ class ConfusionHistory(History[Estimate]):
             mistakes=_rows(crowd.mistakes),
             mistake_counts=tuple(np.rint(self._mistake_counts).astype(int).tolist()),
         )
-
-    def _prior(self, sample: Sample) -> Floats:
-        """Each object's shares of votes, or its true class, summed."""
-        votes, classes = sample.votes, len(self._classes)
-        truth = sample.gold[votes.objects]
-        votes_for = np.where(truth == UNKNOWN, votes.labels, truth)
-        shares = total(votes_for, 1 / votes.overlap[votes.objects], classes)
-        return normalised(shares + self._classes + OBJECTS_BEFORE_ANY)
 
     def _owners(self, sample: Sample) -> Ints:
         """The numbers of all who are to have a matrix of their own."""

@@ -1,0 +1,58 @@
+"""The class prior, which is not left to EM: with weak workers it would confirm itself.
+
+Workers who give one answer whatever they see make it look common, and a prior that says so makes
+them look right. So votes count by their workers' kappa, and the shares are flattened as far as
+workers differ on them.
+"""
+
+import numpy as np
+
+from adasprt.policy.learning.confusion.matrices import normalised
+from adasprt.policy.learning.em import UNKNOWN, Floats, Ints, Votes, total
+from adasprt.policy.learning.history import OBJECTS_BEFORE_ANY
+
+#: The labels for which the crowd's kappa counts in a worker's, and the least kappa of anyone.
+_CROWD_LABELS, _LEAST_KAPPA = 2.0, 0.02
+
+
+def class_prior(votes: Votes, gold: Ints, carried: Floats) -> Floats:
+    """Each object counts once: for its true class, or else shared among its labels.
+
+    `carried` counts the objects of each class that have left the window.
+    """
+    classes = len(carried)
+    verified = np.bincount(gold[(gold != UNKNOWN) & (votes.overlap > 0)], minlength=classes)
+    say = _kappas(votes, classes)[votes.workers] ** 2
+    say /= total(votes.objects, say, votes.object_count)[votes.objects]
+    shares = total(votes.labels, say * (gold == UNKNOWN)[votes.objects], classes)
+    accord = _accord(votes, normalised(shares + OBJECTS_BEFORE_ANY))
+    flattened = normalised((shares + 1e-9) ** accord) * shares.sum()
+    return normalised(flattened + verified + carried + OBJECTS_BEFORE_ANY)
+
+
+def _kappas(votes: Votes, classes: int) -> Floats:
+    """Each worker's agreement with others beyond chance. A constant or random answer has none."""
+    codes, others = votes.objects * classes + votes.labels, votes.overlap[votes.objects] - 1
+    agreement = (np.bincount(codes)[codes] - 1) / np.maximum(others, 1)
+    met = (others > 0).astype(float)
+    chance = met * normalised(total(votes.labels, met, classes) + 1e-9)[votes.labels]
+    gained = total(votes.workers, agreement - chance, votes.worker_count)
+    possible = total(votes.workers, met - chance, votes.worker_count)
+    crowd = gained.sum() / (possible.sum() + _CROWD_LABELS)
+    kappas: Floats = (gained + _CROWD_LABELS * crowd) / (possible + _CROWD_LABELS)
+    return np.maximum(kappas, _LEAST_KAPPA)
+
+
+def _accord(votes: Votes, shares: Floats) -> float:
+    """The skew of `shares`, as a part of that plus the variance of the shares between workers."""
+    classes, codes = len(shares), votes.workers * len(shares) + votes.labels
+    others = np.bincount(votes.workers)[votes.workers] - 1
+    busy = others > 0
+    if not busy.any():
+        return 1.0
+    # The chance that two labels are the same: if one worker gave both, and if any two did.
+    within = ((np.bincount(codes)[codes] - 1)[busy] / others[busy]).mean()
+    answers = np.bincount(votes.labels[busy]).astype(float)
+    across = (answers * (answers - 1)).sum() / (answers.sum() * (answers.sum() - 1))
+    skew = ((shares - 1 / classes) ** 2).sum() + 1e-12
+    return float(skew / (skew + max(within - across, 0)))
