@@ -54,7 +54,9 @@ def with_settings(
             text = f"{Settings.model_fields[name].description}"
             option = typer.Option(
                 f"--{name.replace('_', '-')}",
-                metavar="VALUE",
+                metavar="[true|false]"
+                if Settings.model_fields[name].annotation is bool
+                else "VALUE",
                 hidden=name not in shown,
                 help=f"{text}  [default: {default}]" if default else text,
             )

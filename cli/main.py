@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from adasprt.cli.switches import with_values
 from adasprt.schemas.errors import AdasprtError, InputError
 
 #: Each is `command` in the module of its name under `commands`: a function, or a group.
@@ -23,6 +24,9 @@ COMMANDS = {
     "market": "Run the stand-in marketplace against a running daemon.",
     "send": "Post an event log, a roster or a list of objects.",
     "status": "Show a running job's totals, and why anything waits.",
+    "set": "Change a running job's settings, or show them.",
+    "pause": "Stop a running job from making new requests.",
+    "resume": "Let a paused job make requests again.",
     "explain": "Show why an object was decided, or waits.",
     "export": "Write decisions or workers as CSV or JSON Lines.",
     "record": "Print a job's input log, with all that replay needs.",
@@ -78,7 +82,7 @@ def main() -> None:
     chosen = next((word for word in sys.argv[1:] if not word.startswith("-")), None)
     try:
         try:
-            build_app(chosen)(prog_name="adasprt")
+            build_app(chosen)(with_values(sys.argv[1:]), prog_name="adasprt")
         finally:
             sys.stdout.flush()
     except BrokenPipeError:

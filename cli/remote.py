@@ -27,7 +27,12 @@ with_daemon_settings = with_settings(["http_token"], accept=ALL)
 
 
 def connect(
-    settings: Settings, url: str | None, *, patience: float = 10, first_patience: float = 0
+    settings: Settings,
+    url: str | None,
+    *,
+    patience: float = 10,
+    first_patience: float = 0,
+    admin: bool = False,
 ) -> Client:
     """A client of the daemon at `url`, or of the one that `run` starts with these settings."""
     if url is None:
@@ -36,7 +41,8 @@ def connect(
         host = settings.http_host
         host = {"0.0.0.0": "127.0.0.1", "::": "::1", "": "127.0.0.1"}.get(host, host)
         url = f"http://{f'[{host}]' if ':' in host else host}:{settings.http_port}"
-    token = settings.http_token.get_secret_value() if settings.http_token else None
+    secret = (settings.http_admin_token if admin else None) or settings.http_token
+    token = secret.get_secret_value() if secret else None
     job = settings.job if "job" in settings.model_fields_set else None
     return Client(url, token, job=job, patience=patience, first_patience=first_patience)
 

@@ -233,9 +233,14 @@ class Client:
         for batch in batches(map(msgspec.json.encode, events)):
             await self.post(batch)
 
-    async def change_settings(self, settings: Mapping[str, Any]) -> None:
-        """Change settings that shape output, for the whole job."""
-        await self._call("settings", body=msgspec.json.encode(settings), method="PATCH")
+    async def settings(self) -> dict[str, Any]:
+        """The settings that shape output, as they are in force."""
+        return self._decode(await self._call("settings"), dict[str, Any])
+
+    async def change_settings(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """Change some of those for the whole job. Returns them all."""
+        body = await self._call("settings", body=msgspec.json.encode(settings), method="PATCH")
+        return self._decode(body, dict[str, Any])
 
     async def _read(self, feed: str, cursor: str, wait: float) -> bytes:
         query: dict[str, str | float] = {"after": cursor, "limit": _PAGE_EVENTS, "wait": wait}

@@ -15,7 +15,7 @@ from adasprt.daemon.settings import Settings
 from adasprt.offline.files.eventlog import read_event_lines
 from adasprt.policy.replay import Replay
 from adasprt.schemas.stored.model import read_model
-from adasprt.schemas.wire.outputs import EventRejected, LabelRequested, ObjectDecided
+from adasprt.schemas.wire.outputs import EventRejected, LabelRequested, ObjectDecided, WorkRefused
 
 _SETTINGS = (*RULES, "model")
 
@@ -50,8 +50,9 @@ def command(
         if first_rejection is None and EventRejected in counts:
             first_rejection = next(o for o in outputs if isinstance(o, EventRejected))
     sys.stdout.flush()
+    refusals = f"{counts[WorkRefused]:,} refusals, " if counts[WorkRefused] else ""
     note(
-        f"{counts[LabelRequested]:,} requests, {counts[ObjectDecided]:,} decisions, "
+        f"{counts[LabelRequested]:,} requests, {refusals}{counts[ObjectDecided]:,} decisions, "
         f"{replay.open_objects:,} objects still open."
     )
     if first_rejection is not None:

@@ -22,7 +22,8 @@ from adasprt.offline.files.postable import Kind, read_postable
 from adasprt.schemas.classes import Classes
 from adasprt.schemas.errors import AdasprtError, InputError
 from adasprt.schemas.text import source_name
-from adasprt.schemas.wire.decoding import check_classes, decode_event
+from adasprt.schemas.wire.decoding import check_classes, check_routing, decode_event
+from adasprt.schemas.wire.views import Status
 
 
 @with_daemon_settings
@@ -51,14 +52,15 @@ def command(
     """Post an event log, a roster or a list of objects to a running daemon.
 
     The whole file is checked before any of it is sent. Sending it again does no harm, since an
-    event that is repeated changes nothing.
+    event that is repeated changes nothing. Only a work.wanted without a want asks again.
     """
     if not patience >= 0:
         raise InputError(f"--patience: must be at least 0, got {patience:g}")
-    classes = asyncio.run(_classes(connect(settings, url)))
+    status = asyncio.run(_status(connect(settings, url)))
+    classes = Classes(status.classes)
     options = dataclasses.replace(options, classes=options.classes or classes.names)
     with tempfile.TemporaryFile() as checked:
-        types = _check(file, options, kind, classes, checked)
+        types = _check(file, options, kind, status, checked)
         checked.seek(0)
         client = connect(settings, url, patience=patience, first_patience=patience)
         asyncio.run(_send(client, checked, types.total()))
@@ -68,20 +70,22 @@ def command(
         print(f"Sent {', '.join(f'{count:,} {name}' for name, count in types.items())}.")
 
 
-async def _classes(client: Client) -> Classes:
+async def _status(client: Client) -> Status:
     async with client:
-        return Classes((await client.status()).classes)
+        return await client.status()
 
 
 def _check(
-    file: Path, options: ReadOptions, kind: Kind | None, classes: Classes, checked: IO[bytes]
+    file: Path, options: ReadOptions, kind: Kind | None, status: Status, checked: IO[bytes]
 ) -> Counter[str]:
     """Check as the daemon would, keeping the events in `checked`. Returns their count by type."""
     types: Counter[str] = Counter()
+    classes = Classes(status.classes)
     for number, data in enumerate(read_postable(file, options, kind=kind, note=note), 1):
         try:
             event = decode_event(data)
             check_classes(event, classes)
+            check_routing(event, status.routing)
         except InputError as error:
             raise InputError(
                 f"{source_name(file)}: {_place(file, data, number)}: {error}. Nothing was sent."

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from operator import attrgetter
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -18,7 +19,7 @@ from adasprt.offline.files.tables.values import column_of, text_of
 from adasprt.offline.files.tally import Tally
 from adasprt.schemas.errors import InputError
 
-_EVENT_TYPE = re.compile(r"(worker|object|label|adasprt|event)\.[a-z_.]+")
+_EVENT_TYPE = re.compile(r"(worker|work|object|label|adasprt|event)\.[a-z_.]+")
 _MENTION = re.compile(rb'"' + _EVENT_TYPE.pattern.encode())
 _FIRST_LINES = 20
 
@@ -32,6 +33,7 @@ class _Fields(_Typed, gc=False):
     worker: str | int | float | None = None
     label: str | bool | int | float | None = None
     strength: str | float | None = None
+    revision: Any = None
 
 
 _decode_type = msgspec.json.Decoder(_Typed).decode
@@ -80,6 +82,9 @@ def tally_events(lines: Iterable[Line], options: ReadOptions) -> Tally:
             tally.columns["gold"] = event.type
             tally.gold[text_of(event.object)] = {text_of(event.label)}
     tally.skipped["unreadable line"] = len(unreadable)
+    if any(event.revision is not None for event in submitted):
+        standing = _standing(submitted, tally)
+        numbers, submitted = [numbers[at] for at in standing], [submitted[at] for at in standing]
     name, worker, label, strength = (
         column_of(key, list(map(attrgetter(key), submitted)))
         for key in ("object", "worker", "label", "strength")
@@ -93,6 +98,24 @@ def tally_events(lines: Iterable[Line], options: ReadOptions) -> Tally:
     if unreadable:
         tally.notes.append(f"Line {unreadable[0]} is the first that is no valid event in UTF-8.")
     return tally
+
+
+def _standing(submitted: list[_Fields], tally: Tally) -> list[int]:
+    """The places of the answers that no higher revision replaces or takes back."""
+    pairs = [(text_of(event.object), text_of(event.worker)) for event in submitted]
+    revisions = [event.revision if type(event.revision) is int else 0 for event in submitted]
+    highest: dict[tuple[str, str], int] = {}
+    for pair, revision in zip(pairs, revisions, strict=True):
+        highest[pair] = max(revision, highest.get(pair, revision))
+    standing = []
+    for at, event in enumerate(submitted):
+        if revisions[at] < highest[pairs[at]]:
+            tally.skipped["revised label"] += 1
+        elif event.label is None and event.revision is not None:
+            tally.skipped["label taken back"] += 1
+        else:
+            standing.append(at)
+    return standing
 
 
 def truth_of_events(lines: Iterable[Line]) -> Table:

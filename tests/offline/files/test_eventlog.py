@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 
 from adasprt.offline.files import eventlog
 from adasprt.offline.files.eventlog import read_event_lines, split_values
+from adasprt.offline.files.labels import read_labels
 from adasprt.schemas.errors import InputError
+from tests.support import events
 
 EVENTS = [
     {"type": "object.created", "object": "é]},\n", "workers": ["a", 7]},
@@ -140,3 +142,20 @@ def test_where_chunks_end_changes_nothing(parts, size):
             return None
 
     assert outcome(size) == outcome(2**20)
+
+
+def test_a_workers_highest_revision_counts_in_whatever_order_they_stand(tmp_path):
+    log = [
+        events.wanted("a"),
+        {"type": "work.refused", "worker": "a", "reason": "no_work", "final": False},
+        events.label("o", "a", "yes", revision=2),
+        events.label("o", "a", "no"),
+        events.label("o", "a", None, revision=1),
+        events.label("o", "b", "yes"),
+        events.label("o", "b", None, revision=1),
+        events.label("o", "c", "no"),
+    ]
+    (path := tmp_path / "log.jsonl").write_text("\n".join(map(json.dumps, log)))
+    found = read_labels(path)
+    assert (found.classes, found.labels) == (("no", "yes"), {"o": {"a": 1, "c": 0}})
+    assert found.skipped == {"label taken back": 1, "revised label": 3}
