@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from adasprt.policy.learning.confusion.matrices import NONE, Confusions, crowd_like, even_mistakes
+from adasprt.policy.learning.confusion.matrices import NONE, Confusions, crowd_like
 from adasprt.policy.learning.em import Floats, Ints, expit
 from adasprt.policy.learning.history import UNMEASURED
 from adasprt.policy.statistics.base import Statistics, Verdict
@@ -51,11 +51,17 @@ class ManyClasses(Statistics[Posterior]):
         self._calibration = model.calibration if model else Calibration()
         self._without_labels = Posterior.of(confusions.prior, self._losses)
 
-        self._specialists = _specialists(confusions, list(self.counts.values()))
+        specialists = _specialists(confusions, list(self.counts.values()))
         accuracy = confusions.accuracy
         qualities = np.rint(np.log(accuracy / (1 - accuracy)) / _STEP).astype(int) + _LEVELS // 2
         qualities = qualities.clip(0, _LEVELS - 1)
-        qualities[self._specialists] = _LEVELS + np.arange(len(self._specialists))
+        qualities[specialists] = _LEVELS + np.arange(len(specialists))
+        self._matrices = confusions.matrices[confusions.own[specialists]]
+        #: By quality. A specialist's is the mean over the classes.
+        self._accuracies = np.append(
+            expit(_STEP * (np.arange(_LEVELS, dtype=float) - _LEVELS // 2)),
+            self._matrices.trace(axis1=1, axis2=2) / self._classes,
+        )
         *known, self.newcomer = qualities.tolist()
         self.qualities = dict(zip(self.counts, known, strict=True))
 
@@ -124,8 +130,7 @@ class ManyClasses(Statistics[Posterior]):
 
     def stand_in(self, quality: Kind) -> Experiment:
         """The worker between two of the classes."""
-        [accuracy] = self._candidates([quality], [1.0]).accuracy.tolist()
-        return against_rival(accuracy, even_mistakes(self._classes))
+        return against_rival(self._accuracies.item(quality), 1 / (self._classes - 1))
 
     def _path(self, object: OpenObject) -> list[Floats]:
         """In proportion to the posterior before any label, and after each."""
@@ -156,12 +161,10 @@ class ManyClasses(Statistics[Posterior]):
         return ManyLookahead(self.rules, self._losses, pool, candidates, shares)
 
     def _candidates(self, qualities: Sequence[Kind], prices: Sequence[float]) -> Candidates:
-        confusions, levels = self.confusions, np.array(qualities)
+        levels, mistakes = np.array(qualities), self.confusions.mistakes
         special = np.flatnonzero(levels >= _LEVELS)
-        matrices = confusions.matrices[confusions.own[self._specialists[levels[special] - _LEVELS]]]
-        accuracy = expit(_STEP * (levels - _LEVELS // 2))
-        accuracy[special] = matrices.trace(axis1=1, axis2=2) / self._classes
-        return Candidates(accuracy, np.array(prices), confusions.mistakes, special, matrices)
+        matrices = self._matrices[levels[special] - _LEVELS]
+        return Candidates(self._accuracies[levels], np.array(prices), mistakes, special, matrices)
 
 
 def _specialists(confusions: Confusions, labels: Sequence[int]) -> Ints:

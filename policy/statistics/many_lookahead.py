@@ -91,12 +91,14 @@ class ManyLookahead(Planner[Posterior]):
             zip(kinds, np.column_stack((right, rival, price)).tolist(), strict=True)
         )
         self._outlooks: dict[_Cell, _CellOutlook] = {}
-        self._values: dict[int, list[float]] = {}
 
     def settled(self, stage: int, belief: Posterior) -> bool:
-        """Far enough past the table's boundary, or else by one step of look-ahead."""
-        if belief.log_odds >= self._uppers[stage] + self._beyond:
+        """By the table where that describes the workers, and else by one step of look-ahead."""
+        upper = self._uppers[stage]
+        if belief.log_odds >= upper + self._beyond:
             return True
+        if upper > 0 and not self._apart and self._shares is None:
+            return False
         return self.outlook(stage, belief).settled
 
     def outlook(self, stage: int, belief: Posterior) -> "_CellOutlook":
@@ -110,8 +112,10 @@ class ManyLookahead(Planner[Posterior]):
         if self._apart:
             if self._named > 2:
                 cell += (_rival_step(ranked[-3], sum(ranked[:-3]) + _TINY),)
-            order = sorted(range(len(ranked)), key=belief.stakes.__getitem__, reverse=True)
-            cell += tuple(order[: self._named])
+            stakes = belief.stakes.copy()
+            for stake in ranked[: -self._named - 1 : -1]:
+                cell += (stakes.index(stake),)
+                stakes[cell[-1]] = -1
         outlook = self._outlooks.get(cell)
         if outlook is None:
             if len(self._outlooks) * (len(self._kinds) + 10) > _KINDS_KEPT:
@@ -177,8 +181,10 @@ class ManyLookahead(Planner[Posterior]):
         bar = np.minimum(risk, (risk - slack * useless) / max(1 - slack, 1e-12))
         order = risk.argsort(kind="stable")
         ranking, ascending = self._kinds[order].tolist(), risk[order].tolist()
+        # Where a two-class object stands that risks as much, or as much as it can.
+        other = min(max(stop / self._losses.unit, 1e-12), 0.5)
         outlook = _CellOutlook(
-            (stage, cell[1] / _LEADER_STEPS),
+            (stage, round(_LEADER_STEPS * math.log((1 - other) / other)) / _LEADER_STEPS),
             stop,
             dict(zip(ranking, ascending, strict=True)),
             dict(zip(ranking, bar[order].tolist(), strict=True)),

@@ -73,9 +73,12 @@ class Risks(NamedTuple):
     idle: Floats
 
 
-def against_rival(accuracy: float, mistakes: Floats, price: float = 1.0) -> Experiment:
-    """A worker between two of the classes: they name the first, the second, or neither."""
-    rival = (1 - accuracy) * rival_share(mistakes)
+def against_rival(accuracy: float, share: float, price: float = 1.0) -> Experiment:
+    """A worker between two classes, each of which gets this `share` of the other's mistakes.
+
+    They name the first, the second, or neither.
+    """
+    rival = (1 - accuracy) * share
     neither = max(1 - accuracy - rival, 0.0)
     return Experiment(((accuracy, rival, neither), (rival, accuracy, neither)), price)
 
@@ -180,12 +183,11 @@ class RivalTables:
 
 
 def _experiments(candidates: Candidates, shares: Floats | None) -> list[Experiment]:
-    accuracy, price, mistakes = candidates[:3]
+    accuracy, price, rival = candidates.accuracy, candidates.price, rival_share(candidates.mistakes)
     if shares is None:
-        rival = rival_share(mistakes)
         best = worth_solving(accuracy, price, rival / (1 + rival))
-        return [against_rival(float(accuracy[i]), mistakes, float(price[i])) for i in best]
+        return [against_rival(float(accuracy[i]), rival, float(price[i])) for i in best]
     # The response is who answered together with what they said.
-    each = np.array([against_rival(one, mistakes).likelihoods for one in accuracy.tolist()])
+    each = np.array([against_rival(one, rival).likelihoods for one in accuracy.tolist()])
     first, second = (each * shares[:, None, None]).transpose(1, 0, 2).reshape(2, -1).tolist()
     return [Experiment((tuple(first), tuple(second)), float(price @ shares))]

@@ -27,32 +27,38 @@ _SURE = 1 / (1 + math.exp(-SUREST))
 def find_changes(sample: Sample, estimate: Estimate) -> list[Change]:
     """As for two classes, with each label counted as right or wrong."""
     votes, confusions = sample.votes, estimate.before
-    classes, order = len(confusions.prior), by_worker(votes)
-    objects, workers, answers = votes.objects[order], votes.workers[order], votes.labels[order]
+    responses, classes, order = estimate.responses, len(confusions.prior), by_worker(votes)
+    objects, cells = votes.objects[order], responses.cells[order]
+    answers = responses.answers[cells]
+    if_right, if_wrong = (each[cells] for each in _right_or_wrong(responses, confusions))
 
-    accuracy, prior = confusions.accuracy[workers], confusions.prior[answers]
-    # The chance of this answer when it is true, and when any other class is.
-    if_right = accuracy.copy()
-    if_wrong = (1 - accuracy) * (confusions.prior @ confusions.mistakes)[answers] / (1 - prior)
+    everyone = estimate.posterior.take(answers * votes.object_count + objects)
+    others = everyone * if_wrong
+    others /= others + (1 - everyone) * if_right
+    tests: list[tuple[Floats, tuple[float, ...]]] = [(others, ((0.5 + 1 / classes) / 2, CAREFUL))]
+    if (sample.gold != UNKNOWN).any():
+        truth = sample.gold[objects]
+        tests.append((np.where(truth == UNKNOWN, everyone, truth == answers), (WRONG / classes,)))
+    ratios = {}
+    for chance, accuracies in tests:
+        right = np.clip(chance, (1 - _SURE) / (classes - 1), _SURE)
+        unchanged = if_wrong + right * (if_right - if_wrong)
+        for accuracy in accuracies:
+            wrong = (1 - accuracy) / (classes - 1)
+            ratios[accuracy] = (wrong + right * (accuracy - wrong)) / unchanged
+    return alarms(votes, ratios)
+
+
+def _right_or_wrong(responses: Responses, confusions: Confusions) -> tuple[Floats, Floats]:
+    """For each cell, the chance of its answer when that is the truth, and when it is not."""
+    workers, answers, prior = responses.workers, responses.answers, confusions.prior
+    if_right = confusions.accuracy[workers]
+    mistaken = (1 - if_right) * (prior @ confusions.mistakes)[answers]
     theirs = np.flatnonzero(confusions.own[workers] != NONE)
     own, said = confusions.own[workers[theirs]], answers[theirs]
     if_right[theirs] = confusions.matrices[own, said, said]
-    overall = (confusions.prior @ confusions.matrices)[own, said]
-    if_wrong[theirs] = (overall - (prior * if_right)[theirs]) / (1 - prior[theirs])
-
-    everyone = estimate.posterior[answers, objects]
-    others = everyone * if_wrong / (everyone * if_wrong + (1 - everyone) * if_right)
-    others = np.clip(others, (1 - _SURE) / (classes - 1), _SURE)
-    tests = [(1 / classes, others), (0.5, others), (CAREFUL, others)]
-    if (sample.gold != UNKNOWN).any():
-        truth = sample.gold[objects]
-        verdict = np.where(truth == UNKNOWN, everyone, truth == answers)
-        tests.append((WRONG / classes, np.clip(verdict, (1 - _SURE) / (classes - 1), _SURE)))
-    ratios = {}
-    for other, right in tests:
-        changed = right * other + (1 - right) * (1 - other) / (classes - 1)
-        ratios[other] = changed / (if_wrong + right * (if_right - if_wrong))
-    return alarms(votes, ratios)
+    mistaken[theirs] = (prior @ confusions.matrices)[own, said] - prior[said] * if_right[theirs]
+    return if_right, np.maximum(mistaken, 1e-12) / (1 - prior[answers])
 
 
 def held_out_margins(sample: Sample, estimate: Estimate, pseudo: Counts, rules: Rules) -> Floats:

@@ -55,19 +55,6 @@ class Counts:
         return self.seen, self.right, self.mistakes, self.matrices
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """The last iteration: from `before` came `posterior`, then `counts`, then `after`.
-
-    `posterior` is by class and object. It comes from the labels alone, gold or not.
-    """
-
-    before: Confusions
-    posterior: Floats
-    counts: Counts
-    after: Confusions
-
-
 class Responses:
     """Labels, arranged for the two steps. A *cell* is a worker with one of their answers."""
 
@@ -76,16 +63,17 @@ class Responses:
         codes = votes.workers * classes + votes.labels
         present = np.zeros(votes.worker_count * classes, bool)
         present[codes] = True
-        self._cells = (np.cumsum(present) - 1)[codes]
-        self._workers, self._answers = np.divmod(np.flatnonzero(present), classes)
+        #: Each label's cell, and each cell's worker and answer.
+        self.cells = (np.cumsum(present) - 1)[codes]
+        self.workers, self.answers = np.divmod(np.flatnonzero(present), classes)
         self._height = min(max(1, _BLOCK // max(len(codes), 1)), classes)
 
     def posterior(self, confusions: Confusions) -> Floats:
         """The E-step: the chance of each class (rows) for each object (columns)."""
         sums = np.empty((self._classes, self.votes.object_count))
         for truths in self._blocks():
-            logs = np.log(confusions.likelihoods(self._workers, self._answers, truths))
-            each = logs.take(self._cells, axis=1)
+            logs = np.log(confusions.likelihoods(self.workers, self.answers, truths))
+            each = logs.take(self.cells, axis=1)
             sums[truths.start : truths.stop] = _totals(self._by_object, each, sums.shape[1])
         sums += np.log(confusions.prior)[:, None]
         sums -= sums.max(axis=0)
@@ -95,10 +83,10 @@ class Responses:
 
     def tally(self, truth: Floats, own: Ints, say: Floats, prior: Floats) -> Counts:
         """The counts under a soft `truth`. A worker's mistake counts `say` among the crowd's."""
-        votes, classes, answers = self.votes, self._classes, self._answers
+        votes, classes, answers = self.votes, self._classes, self.answers
         mistakes = np.empty((classes, classes))
         matrices = np.zeros((np.count_nonzero(own != NONE), classes, classes))
-        places, says = own[self._workers], say[self._workers]
+        places, says = own[self.workers], say[self.workers]
         theirs = np.flatnonzero(places != NONE)
         balance = prior**-_BALANCE / (prior ** (1 - _BALANCE)).sum()
         seen, right = np.zeros(len(answers)), np.zeros(len(answers))
@@ -111,7 +99,7 @@ class Responses:
             matrices[places[theirs], rows, answers[theirs]] = counts[:, theirs].T
             mistakes[rows] = _totals(self._by_answer, counts * says, classes)
         np.fill_diagonal(mistakes, 0)
-        seen, right = (total(self._workers, each, len(own)) for each in (seen, right))
+        seen, right = (total(self.workers, each, len(own)) for each in (seen, right))
         return Counts(seen, right, mistakes, matrices)
 
     def _blocks(self) -> Iterator[range]:
@@ -124,15 +112,29 @@ class Responses:
 
     @cached_property
     def _by_cell(self) -> Ints:
-        return self._stacked(self._cells, len(self._answers))
+        return self._stacked(self.cells, len(self.answers))
 
     @cached_property
     def _by_answer(self) -> Ints:
-        return self._stacked(self._answers, self._classes)
+        return self._stacked(self.answers, self._classes)
 
     def _stacked(self, groups: Ints, count: int) -> Ints:
         """`groups` once for each row of a block, with no group shared between rows."""
         return (groups + count * np.arange(self._height)[:, None]).ravel()
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The last iteration: from `before` came `posterior`, then `counts`, then `after`.
+
+    `posterior` is by class and object. It comes from the labels alone, gold or not.
+    """
+
+    responses: Responses
+    before: Confusions
+    posterior: Floats
+    counts: Counts
+    after: Confusions
 
 
 def em(
@@ -158,7 +160,7 @@ def em(
         after = maximise(counts, prior, start.own)
         iterations -= 1
         if iterations < 1 or np.abs(after.accuracy - before.accuracy).max(initial=0) < tolerance:
-            return Estimate(before, posterior, counts, after)
+            return Estimate(responses, before, posterior, counts, after)
 
 
 def soft_truth(posterior: Floats, gold: Ints) -> Floats:

@@ -66,12 +66,16 @@ class ConfusionHistory(History[Estimate]):
     def start(self, sample: Sample) -> Estimate:
         prior = class_prior(sample.votes, sample.gold, self._classes)
         last = replace(self._last(sample.workers, self._owners(sample)), prior=prior)
-        return Estimate(last, np.zeros((0, 0)), self._pseudo_counts(sample, last.own), last)
+        responses, pseudo = (
+            Responses(sample.votes, len(prior)),
+            self._pseudo_counts(sample, last.own),
+        )
+        return Estimate(responses, last, np.zeros((0, 0)), pseudo, last)
 
     def estimate(self, sample: Sample, *, cold: bool, calibrated: bool) -> Estimate:
         votes, gold, begun = sample.votes, sample.gold, self.start(sample)
-        start, pseudo, classes = begun.after, begun.counts, len(self._classes)
-        responses = Responses(votes, classes)
+        responses, start, pseudo = begun.responses, begun.after, begun.counts
+        classes = len(start.prior)
         iterations, tolerance = _COLD if cold else _WARM
         if not cold:
             new = 1 - sample.fitted / len(votes.labels)

@@ -22,9 +22,9 @@ def class_prior(votes: Votes, gold: Ints, carried: Floats) -> Floats:
     """
     classes = len(carried)
     verified = np.bincount(gold[(gold != UNKNOWN) & (votes.overlap > 0)], minlength=classes)
-    say = _kappas(votes, classes)[votes.workers] ** 2
-    say /= total(votes.objects, say, votes.object_count)[votes.objects]
-    shares = total(votes.labels, say * (gold == UNKNOWN)[votes.objects], classes)
+    say = (_kappas(votes, classes) ** 2)[votes.workers]
+    scale = (gold == UNKNOWN) / (total(votes.objects, say, votes.object_count) + 1e-300)
+    shares = total(votes.labels, say * scale[votes.objects], classes)
     accord = _accord(votes, normalised(shares + OBJECTS_BEFORE_ANY))
     flattened = normalised((shares + 1e-9) ** accord) * shares.sum()
     return normalised(flattened + verified + carried + OBJECTS_BEFORE_ANY)
@@ -45,14 +45,15 @@ def _kappas(votes: Votes, classes: int) -> Floats:
 
 def _accord(votes: Votes, shares: Floats) -> float:
     """The skew of `shares`, as a part of that plus the variance of the shares between workers."""
-    classes, codes = len(shares), votes.workers * len(shares) + votes.labels
-    others = np.bincount(votes.workers)[votes.workers] - 1
-    busy = others > 0
-    if not busy.any():
+    classes = len(shares)
+    counts = np.bincount(votes.workers * classes + votes.labels, None, votes.worker_count * classes)
+    counts = counts.reshape(-1, classes)
+    counts = counts[counts.sum(axis=1) > 1]
+    if not len(counts):
         return 1.0
     # The chance that two labels are the same: if one worker gave both, and if any two did.
-    within = ((np.bincount(codes)[codes] - 1)[busy] / others[busy]).mean()
-    answers = np.bincount(votes.labels[busy]).astype(float)
-    across = (answers * (answers - 1)).sum() / (answers.sum() * (answers.sum() - 1))
+    given, answers, labels = counts.sum(axis=1), counts.sum(axis=0), counts.sum()
+    within = ((np.einsum("wa,wa->w", counts, counts) - given) / (given - 1)).sum() / labels
+    across = (answers @ answers - labels) / (labels * (labels - 1))
     skew = ((shares - 1 / classes) ** 2).sum() + 1e-12
     return float(skew / (skew + max(within - across, 0)))
