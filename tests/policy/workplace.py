@@ -123,7 +123,8 @@ def run(people, objects, *, partitions=1, seed=0, over=0, says_away=True, watch=
     """Post the objects, at once or evenly `over` some seconds, and work until all are decided."""
     job = Partitions(Rules(seed=seed, **settings), partitions)
     luck, routing = random.Random(seed), job.rules.routing
-    truth = {f"o{number}": luck.randrange(2) for number in range(objects)}
+    classes = len(job.rules.classes)
+    truth = {f"o{number}": luck.randrange(classes) for number in range(objects)}
     unposted, outcome = deque(enumerate(truth)), Outcome(objects)
     #: Open requests by worker, or under None for anyone.
     queues, at_work, busy, here = defaultdict(dict), [], set(), {}
@@ -147,7 +148,9 @@ def run(people, objects, *, partitions=1, seed=0, over=0, says_away=True, watch=
             busy.discard(id)
             if queues[id].pop(request.request, None):
                 real = truth[request.object]
-                label = real if luck.random() < person.rates[real] else 1 - real
+                label = real
+                if luck.random() >= person.rates[real % 2]:
+                    label = (real + (luck.randrange(1, classes) if classes > 2 else 1)) % classes
                 job.handle(
                     LabelSubmitted(
                         object=request.object, worker=id, label=label, request=request.request
