@@ -5,7 +5,9 @@ import importlib
 import typer
 
 #: Each is the function `command` in the module of its name under `connect`.
-CONNECTORS: dict[str, str] = {}
+CONNECTORS: dict[str, str] = {
+    "models": "Label a file of texts through OpenAI-compatible endpoints.",
+}
 
 command = typer.Typer(
     help="Join a job to an outside tool. Each connector starts a daemon, unless --url names one.",

@@ -180,7 +180,9 @@ async def _write_decisions(client: Client, path: Path, order: Sequence[str]) -> 
     latest = await client.decisions()
     decisions = [latest[name] for name in dict.fromkeys((*order, *latest)) if name in latest]
     with replacing(path) as stream:
-        rows = ((d.object, d.label, d.confidence) for d in decisions)
+        rows = (
+            (d.object, None if d.doubt == "no_labels" else d.label, d.confidence) for d in decisions
+        )
         write_csv(stream, ("object", "label", "confidence"), rows)
     note(f"Wrote {len(decisions):,} decisions to {path}.")
 

@@ -4,7 +4,7 @@ import argparse
 import os
 import platform
 
-from tests.benchmarks import classes, commands, embedded, engine, kafka, latency, numerics
+from tests.benchmarks import classes, commands, embedded, engine, kafka, latency, models, numerics
 from tests.benchmarks.measuring import HEADING, Bench
 
 BENCHMARKS = {
@@ -24,6 +24,7 @@ BENCHMARKS = {
         numerics.refit,
         numerics.tables,
         numerics.backtest,
+        models.in_flight,
         commands.start_up,
         commands.tenfold,
     )
