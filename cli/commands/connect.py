@@ -6,6 +6,7 @@ import typer
 
 #: Each is the function `command` in the module of its name under `connect`.
 CONNECTORS: dict[str, str] = {
+    "label-studio": "Steer a Label Studio project.",
     "models": "Label a file of texts through OpenAI-compatible endpoints.",
 }
 
