@@ -83,6 +83,7 @@ class Recording:
             journals = await self._cursors(stack, Topic.JOURNAL)
             events = await self._cursors(stack, Topic.EVENTS)
             self._rejections = [*map(_Rejections, await self._cursors(stack, Topic.DEAD_LETTERS))]
+            self.whole = self.whole and await self._is_unbroken(stack)
             await self._index_models()
             steps = [await _next_step(journal, p) for p, journal in enumerate(journals)]
             queue = sorted(step for step in steps if step) if self.whole else []
@@ -111,6 +112,17 @@ class Recording:
             _Cursor(await stack.enter_async_context(aclosing(scan(log, topic, p, start, end))))
             for p, (start, end) in enumerate(zip(starts, ends, strict=True))
         ]
+
+    async def _is_unbroken(self, stack: AsyncExitStack) -> bool:
+        """Whether each step begins where the last ended, as it does unless a topic was replaced."""
+        journals = await self._cursors(stack, Topic.JOURNAL) if self._log.shared else []
+        for partition, journal in enumerate(journals):
+            position = 0
+            while found := await _next_step(journal, partition):
+                if found[2].start != position:
+                    return False
+                position = found[2].end
+        return True
 
     async def _index_models(self) -> None:
         self.whole &= not any(await self._log.starts(Topic.MODELS))

@@ -33,6 +33,6 @@ async def _record(settings: Settings) -> None:
         await log.close()
     if not recording.whole:
         note(
-            "The start of this job's log has passed retention. These are the events that are left, "
-            "without markers: they replay, but not to the run's own output."
+            "The start of this job's log has passed retention, or was replaced. These are the "
+            "events that are left, without markers: they replay, but not to the run's own output."
         )

@@ -16,6 +16,7 @@ from adasprt.schemas.stored.state import Checkpoint
 from tests.daemon.log.helpers import drain, write
 from tests.daemon.log.kafka import outside
 from tests.support import events
+from tests.support.broker import HAS_ZOOKEEPER
 from tests.support.cluster import NODES, Cluster
 from tests.support.daemon import DaemonProcess, eventually
 
@@ -118,6 +119,7 @@ async def take_over_knowing_only_the_victim(cluster, job):
             await log.close()
 
 
+@pytest.mark.skipif(HAS_ZOOKEEPER, reason="the cut is made before KRaft controllers")
 def test_a_broker_that_is_cut_off_neither_doubles_work_nor_stalls_it(cluster, job):
     """It is listed first. It leads the state of one job, and the input of another."""
     doubling = DaemonProcess(**lay_out(cluster, job, {Topic.STATE, Topic.MODELS}))

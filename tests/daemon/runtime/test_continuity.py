@@ -12,8 +12,10 @@ import pytest
 
 from adasprt.connectors.client import Client
 from adasprt.daemon.clock import SYSTEM_CLOCK, Clock
+from adasprt.daemon.log.kafka import failures
 from adasprt.daemon.log.opening import open_log
 from adasprt.daemon.log.port import BrokenLogError, Topic, Write
+from adasprt.daemon.recording import Recording
 from adasprt.daemon.runtime import health
 from adasprt.daemon.service import Daemon
 from adasprt.daemon.settings import load_settings
@@ -123,6 +125,9 @@ async def test_a_new_input_is_refused_however_long_and_read_whole_once_accepted(
     for settings in (consent, consent, {}):
         async with worked.running(**settings):
             await worked.shows(lambda status: status.objects == status.requests == 11)
+    async with worked.log() as log:
+        recording = Recording(log)
+        assert (len([line async for line in recording.lines()]), recording.whole) == (8, False)
     worked.replace("events")
     assert "made again" in await worked.refusal(**consent)
 
@@ -195,6 +200,17 @@ async def test_an_open_transaction_that_holds_records_back_is_shown(worked, monk
         ]
         assert await worked.metric("stalled_partitions") == 2
         await asyncio.gather(log.writer("events"), log.writer("decisions"))
+        await worked.shows(lambda status: not status.problems)
+
+
+async def test_a_topic_that_cannot_be_written_is_shown(worked, monkeypatch):
+    async with worked.running():
+        assert await worked.metric("failing_loops") == 0
+        monkeypatch.setattr(failures, "DEADLINE", 1)
+        await asyncio.to_thread(outside.delete_topic, worked.broker, f"{worked.name}.peers")
+        await worked.shows(lambda s: any("peers, partition 0, does not" in p for p in s.problems))
+        assert await worked.metric("failing_loops") >= 1
+        await asyncio.to_thread(outside.create_topic, worked.broker, f"{worked.name}.peers", 1)
         await worked.shows(lambda status: not status.problems)
 
 
