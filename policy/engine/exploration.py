@@ -21,7 +21,8 @@ _FEWEST_UNDER_WAY = 10
 #: Milliseconds after which labels that no fit has covered stop holding new objects back.
 _REFIT_PATIENCE = 30_000
 
-_SHARE_OF_SPARE = 0.25
+#: The most of the labels beyond `min_labels` that go to the warm-up, and to audits.
+_SHARES_OF_SPARE = (0.25, 0.03)
 
 _MASK = (1 << 64) - 1
 
@@ -38,8 +39,8 @@ class Exploration:
 
     def __init__(self, statistics: Statistics[Any], partitions: int) -> None:
         self._partitions = partitions
-        #: The share of the usual warm-up and audits that a deadline or a budget leaves room for.
-        self._thrift = 1.0
+        #: The shares of the usual warm-up and audits that a deadline or a budget leaves room for.
+        self._thrift: tuple[float, ...] = (1.0, 1.0)
         self.warmed_up = 0
         self.rescore(statistics)
 
@@ -70,19 +71,22 @@ class Exploration:
     def afford(self, spare: float, objects: float) -> None:
         """Learn with no more than a share of the `spare` labels that so many objects can get."""
         rules = self._rules
-        wanted = self._warm_up_share * (self._warm_up_labels - rules.min_labels)
-        usual = wanted + objects * rules.audit_share * max(0, rules.audit_labels - rules.min_labels)
-        self._thrift = max(0.0, min(1.0, _SHARE_OF_SPARE * spare / usual)) if usual else 1.0
+        warm_up = self._warm_up_share * (self._warm_up_labels - rules.min_labels)
+        audits = objects * rules.audit_share * (rules.audit_labels - rules.min_labels)
+        self._thrift = tuple(
+            max(0.0, min(1.0, share * spare / wanted)) if wanted > 0 else 1.0
+            for share, wanted in zip(_SHARES_OF_SPARE, (warm_up, audits), strict=True)
+        )
         self._set_quota()
 
     def _set_quota(self) -> None:
-        least, thrift = self._rules.min_labels, self._thrift
-        self._audit_below = int(thrift * self._rules.audit_share * 2**64)
+        least, (warm_up, audits) = self._rules.min_labels, self._thrift
+        self._audit_below = int(audits * self._rules.audit_share * 2**64)
         #: The labels that an object gets whatever the tables say, by its purpose.
         self.quota = {
             Purpose.UNASSIGNED: least,
             Purpose.ORDINARY: least,
-            Purpose.WARM_UP: least + round(thrift * (self._warm_up_labels - least)),
+            Purpose.WARM_UP: least + round(warm_up * (self._warm_up_labels - least)),
             Purpose.AUDIT: max(least, self._rules.audit_labels),
         }
 

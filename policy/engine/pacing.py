@@ -17,7 +17,7 @@ from adasprt.policy.engine.supply import Supply, Timetable
 from adasprt.policy.engine.worker import Worker
 from adasprt.policy.tables.lattice import Floats
 from adasprt.policy.tables.shadow import Flows, Limits
-from adasprt.schemas.stored.state import OpenObject
+from adasprt.schemas.stored.state import OpenObject, Purpose
 
 #: Plan again after this share of the time or the money left has gone.
 _STRIDE = 0.06
@@ -31,16 +31,21 @@ _QUEUE = 0.03
 _ONCE = 0.9
 #: The labels for which the plan's forecasts are taken as right, before any has been checked.
 _TRUST = 100.0
+_LEARNED = 1.2
 
 
 class _Forecast(NamedTuple):
-    """What the last plan expected. Pairs are of labels and money."""
+    """What the last plan expected. Pairs are of scarce labels and of money."""
 
     flows: Flows
+    #: Where a new object stood.
+    start: tuple[int, float]
     #: By stage and grid point.
     further: Floats
     in_all: Floats
-    #: The totals then, and the objects that had come or were counted on.
+    #: How scarce each worker's labels were, 1 on average, and how many they had given.
+    workers: list[tuple[Worker, float, int]]
+    #: The labels and the spend then, and the objects that had come or were counted on.
     totals: Floats
     objects: float
 
@@ -55,6 +60,8 @@ class Pacing:
         self._forecast: _Forecast | None = None
         #: The labels and money really used and those foreseen, fading.
         self._used, self._foreseen = np.zeros(2), np.zeros(2)
+        self._warming_up = False
+        self._rules, self._model_labels = self._objects.rules, 0
         self._start: dict[str, float] = {}
         #: Set when the time for the next plan has come, or the allowance has changed.
         self.outdated = True
@@ -105,8 +112,9 @@ class Pacing:
             parts.roster.set_tariff(self._tariff(workers, count))
         elif not self._purse.limited:
             parts.roster.set_tariff(Tariff())
-        if objects.deadlines and workers == []:
-            self.late = len(objects.open)
+        if workers == [] and self._timetable and objects.deadlines:
+            supply = self._timetable.measure([], 1.0)
+            self.late = supply.late if supply else 0
         parts.waiting.review_all()
         self._schedule(count)
 
@@ -115,8 +123,12 @@ class Pacing:
         self._timetable, self.outdated = None, True
 
     def take_rules(self) -> None:
-        """Plan again, and stop keeping time sheets for a job that no longer has a deadline."""
-        self.outdated = True
+        """Follow new rules, or a model that has learned much since the last plan."""
+        rules, labels = self._objects.rules, self._objects.statistics.labels
+        self.outdated |= rules != self._rules or labels >= _LEARNED * self._model_labels
+        if rules == self._rules:
+            return
+        self._rules = rules
         if not self._objects.deadlines and self._objects.rules.decide_within is None:
             self._timetable = self._parts.roster.attendance = None
             self._objects.deadlines.urgent_until = -math.inf
@@ -136,9 +148,12 @@ class Pacing:
         weights = rules.error_weights if len(rules.classes) == 2 else (_typical_error(parts),) * 2
         stages = min(rules.max_labels or math.inf, max(12, rules.min_labels + 4), 40)
         flows = Flows(experiments, sizes, weights, rules.min_labels, int(stages))
+        was_warming_up, self._warming_up = self._warming_up, parts.exploration.warming_up
         places, counts = self._sample()
         population = flows.population(places, counts)
-        more_labels, more_money = self._check_forecast(places, counts)
+        if not (was_warming_up or self._warming_up):
+            self._check_forecast(places, counts)
+        more_labels, more_money = self._bias()
 
         least = max(1, rules.min_labels)
         owed = sum(n * max(0, least - place[0]) for place, n in zip(places, counts, strict=True))
@@ -158,16 +173,19 @@ class Pacing:
 
         price = float(flows.prices @ sizes / sizes.sum())
         parts.exploration.afford(min(labels.sum(), money / price if price else money) - owed, count)
-        further = shadow.use @ np.column_stack((np.ones(len(pools)), flows.prices))
+        # Where only `_ONCE` binds, nothing need be charged: the engine never asks twice.
+        charged = np.where(labels < once, shadow.surcharges, 0.0)
+        use = np.einsum("ni,nig->g", population, shadow.use) + 1e-9
+        scarcity = (charged + 0.05 * price + 1e-9) / np.average(charged + 0.05 * price + 1e-9, weights=use)
+        further = shadow.use @ np.column_stack((scarcity, flows.prices))
         in_all = np.einsum("ni,nik->k", population, further)
         seen = objects.totals.objects + self._purse.to_come()
-        self._forecast = _Forecast(flows, further, in_all, self._totals(), seen)
         pool_of = {ids[at]: number for number, pool in enumerate(pools) for at in pool}
         found = shadow.surcharges.tolist()
         self._start = {id: found[number] for id, number in pool_of.items()}
-        # Where only `_ONCE` binds, nothing need be charged: the engine never asks twice.
-        charged = np.where(labels < once, shadow.surcharges, 0.0).tolist()
-        surcharges = {id: charged[number] for id, number in pool_of.items()}
+        given = [(w, float(scarcity[pool_of[w.id]]), w.record.labels) for w in workers or ()]
+        self._forecast = _Forecast(flows, places[0], further, in_all, given, self._totals(), seen)
+        surcharges = {id: float(charged[number]) for id, number in pool_of.items()}
         usual = float(np.median(list(surcharges.values())))
         return Tariff(shadow.scale, surcharges, usual, self._queues(ids, supply))
 
@@ -182,25 +200,28 @@ class Pacing:
             (objects.expiries.count, objects.expiries.objects()),
         ):
             step = min(max(1, size // _SAMPLE), 20)
-            sample = [parts.routing.place(o) for o in islice(found, 0, step * _SAMPLE, step) if o]
-            places += sample
+            sample = [object for object in islice(found, 0, step * _SAMPLE, step) if object]
+            self._warming_up |= any(object.purpose is Purpose.WARM_UP for object in sample)
+            places += map(parts.routing.place, sample)
             counts += [size / max(1, len(sample))] * len(sample)
         return places, counts
 
-    def _check_forecast(self, places: list[tuple[int, float]], counts: list[float]) -> Floats:
-        """How many times the labels and the money that the plans foresaw have really been used.
-
-        What a plan foresaw for the time since is how far its forecast of the rest has fallen.
-        """
+    def _check_forecast(self, places: list[tuple[int, float]], counts: list[float]) -> None:
+        """What the last plan foresaw for the time since is how far its forecast has fallen."""
         last, objects = self._forecast, self._objects
-        if last is not None and not self._parts.exploration.warming_up:
+        if last is not None:
             came = objects.totals.objects + self._purse.to_come() - last.objects
-            left = last.flows.population(places, [counts[0] - came, *counts[1:]])
+            left = last.flows.population([last.start, *places[1:]], [counts[0] - came, *counts[1:]])
             used = self._totals() - last.totals
             fading = math.exp(-used[0] / (last.in_all[0] / 2 + 4 * _TRUST))
+            if last.workers:
+                used[0] = sum(weight * (w.record.labels - then) for w, weight, then in last.workers)
             self._used = fading * self._used + used
             self._foreseen *= fading
             self._foreseen += last.in_all - np.einsum("ni,nik->k", left, last.further)
+
+    def _bias(self) -> Floats:
+        """How many times the labels and the money that the plans foresaw have really been used."""
         trust = _TRUST * np.array([1.0, self._parts.roster.mean_price() or 1.0])
         ratios: Floats = (self._used + trust) / (np.maximum(self._foreseen, 0) + trust)
         return ratios.clip(0.5, 4)
@@ -239,7 +260,7 @@ class Pacing:
 
     def _schedule(self, count: float) -> None:
         objects, purse, timetable = self._objects, self._purse, self._timetable
-        totals = objects.totals
+        totals, self._model_labels = objects.totals, objects.statistics.labels
         self.outdated, self.roster_changes, self._spent_out = False, 0, purse.spent_out()
         self._next_spend = totals.spend + max(_STRIDE * purse.unspent(), 5 * purse.cheapest(), 1e-9)
         self._fewest, self._most = 0.75 * count - 10, 1.25 * count + 10

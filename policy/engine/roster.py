@@ -292,7 +292,7 @@ class Roster:
         """
         tariff, capacity = self.tariff, worker.record.capacity
         surcharge = tariff.surcharges.get(worker.id, tariff.usual)
-        worker.price_kind = price_kind(tariff.scale * worker.record.price + surcharge)
+        worker.price_kind = price_kind(tariff.scale * worker.record.price + surcharge, surcharge)
         each, remainder = divmod(
             self._rules.capacity if capacity is None else capacity, self._partitions
         )

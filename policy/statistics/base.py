@@ -13,7 +13,7 @@ from typing import Generic, TypeVar
 
 from msgspec import Struct
 
-from adasprt.policy.statistics.kinds import Kind
+from adasprt.policy.statistics.kinds import Kind, surcharge_of
 from adasprt.policy.tables.solver import Experiment
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.model import Model
@@ -76,22 +76,34 @@ class Outlook:
         self.decisive = decisive
         #: Where a planner may keep the results of `Planner.pays`.
         self.verdicts: dict[tuple[Kind, ...], bool] = {}
-        self._acceptable: dict[tuple[Kind, bool, bool], tuple[list[Kind], frozenset[Kind]]] = {}
+        self._acceptable: dict[tuple[Kind, bool, float], tuple[list[Kind], frozenset[Kind]]] = {}
 
     def ceiling(self, best: Kind, forced: bool) -> float:
         """The highest risk worth taking: unless a label is forced, it must beat stopping."""
         return math.inf if forced else max(self.stop, self.risk[best])
 
+    def close(self, kind: Kind, best: Kind, leeway: float) -> bool:
+        """Whether a kind is close enough to `best`, with `leeway` times its surcharge let off.
+
+        A worker whose time is scarce is better used on a poor match than left idle. With a leeway
+        of infinity, anyone is close enough.
+        """
+        return leeway == math.inf or self.bar[kind] - leeway * surcharge_of(kind) <= self.risk[best]
+
     def acceptable(
-        self, best: Kind, forced: bool, patient: bool = True
+        self, best: Kind, forced: bool, leeway: float = 0.0
     ) -> tuple[list[Kind], frozenset[Kind]]:
-        """The kinds that pay and, if `patient`, are close to `best`: best first, and as a set."""
-        found = self._acceptable.get((best, forced, patient))
+        """The kinds that pay and are `close` to `best`: best first, and as a set."""
+        found = self._acceptable.get((best, forced, leeway))
         if found is None:
-            lowest = self.risk[best] if patient else math.inf
-            ceiling, bar = self.ceiling(best, forced), self.bar
-            kinds = [k for k, risk in self.risk.items() if risk <= ceiling and bar[k] <= lowest]
-            found = self._acceptable[best, forced, patient] = (kinds, frozenset(kinds))
+            lowest, ceiling, bar = self.risk[best], self.ceiling(best, forced), self.bar
+            kinds = [
+                kind
+                for kind, risk in self.risk.items()
+                if risk <= ceiling
+                and (bar[kind] <= lowest or (leeway and self.close(kind, best, leeway)))
+            ]
+            found = self._acceptable[best, forced, leeway] = (kinds, frozenset(kinds))
         return found
 
 

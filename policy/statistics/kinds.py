@@ -11,12 +11,13 @@ Kind = int
 
 #: A quality is below 2 to this power.
 QUALITY_BITS = 32
+_PRICE_BITS = 12
 _PRICE_FLOOR, _PRICE_RATIO = 1.02**-400, 1.02
 
 
-def price_kind(price: float) -> Kind:
-    """The part of a kind that comes from the price. Add it to the quality."""
-    return round(math.log(max(price, _PRICE_FLOOR) / _PRICE_FLOOR, _PRICE_RATIO)) << QUALITY_BITS
+def price_kind(price: float, surcharge: float = 0.0) -> Kind:
+    """The part of a kind that comes from the price, of which `surcharge` is a deadline's part."""
+    return (_step(price) | _step(surcharge) << _PRICE_BITS) << QUALITY_BITS
 
 
 def quality_of(kind: Kind) -> Kind:
@@ -26,4 +27,14 @@ def quality_of(kind: Kind) -> Kind:
 
 def price_of(kind: Kind) -> float:
     """The price at which to plan for a kind. It may carry a deadline's or a budget's surcharge."""
-    return float(_PRICE_FLOOR * _PRICE_RATIO ** (kind >> QUALITY_BITS))
+    return float(_PRICE_FLOOR * _PRICE_RATIO ** (kind >> QUALITY_BITS & (1 << _PRICE_BITS) - 1))
+
+
+def surcharge_of(kind: Kind) -> float:
+    """The part of `price_of` that stands for the worker's time, and is paid to nobody."""
+    step = kind >> QUALITY_BITS + _PRICE_BITS
+    return float(_PRICE_FLOOR * _PRICE_RATIO**step) if step else 0.0
+
+
+def _step(price: float) -> int:
+    return round(math.log(max(price, _PRICE_FLOOR) / _PRICE_FLOOR, _PRICE_RATIO))

@@ -46,7 +46,7 @@ class Partitions:
         for engine in self.engines:
             self.learner.add(engine.take_evidence())
             engine.drop_changes()
-        if self.learner.due((self._now - self._fitted) / 1000 / 20):
+        if self.learner.due((self._now - self._fitted) / 1000 / 300):
             statistics, self._fitted = statistics_for(self.rules, self.learner.fit()), self._now
             for engine in self.engines:
                 engine.activate(statistics)
@@ -106,6 +106,8 @@ class Outcome:
     labels: int = 0
     spend: float = 0
     wrong: int = 0
+    #: The same in expectation, by the true rates, which varies less.
+    risk: float = 0
     reasons: Counter = field(default_factory=Counter)
     unlabelled: int = 0
 
@@ -119,12 +121,22 @@ class Outcome:
         return 100 * (self.wrong + Rules().cost * self.spend) / self.objects
 
 
+def _chance_wrong(decision, rates, classes):
+    likely = [1.0] * classes
+    for answer in decision.labels:
+        for truth in range(classes):
+            right = rates[answer.worker][truth % 2]
+            likely[truth] *= right if int(answer.label) == truth else (1 - right) / (classes - 1)
+    return 1 - likely[int(decision.label)] / sum(likely)
+
+
 def run(people, objects, *, partitions=1, seed=0, over=0, says_away=True, watch=None, **settings):
     """Post the objects, at once or evenly `over` some seconds, and work until all are decided."""
     job = Partitions(Rules(seed=seed, **settings), partitions)
     luck, routing = random.Random(seed), job.rules.routing
     classes = len(job.rules.classes)
     truth = {f"o{number}": luck.randrange(classes) for number in range(objects)}
+    rates = {person.id: person.rates for person in people}
     unposted, outcome = deque(enumerate(truth)), Outcome(objects)
     #: Open requests by worker, or under None for anyone.
     queues, at_work, busy, here = defaultdict(dict), [], set(), {}
@@ -138,6 +150,7 @@ def run(people, objects, *, partitions=1, seed=0, over=0, says_away=True, watch=
             elif isinstance(output, ObjectDecided):
                 outcome.reasons[output.reason] += 1
                 outcome.wrong += int(output.label) != truth[output.object]
+                outcome.risk += _chance_wrong(output, rates, classes)
                 outcome.unlabelled += not output.labels
 
     for round in range(10**6):

@@ -18,6 +18,9 @@ from adasprt.policy.statistics.base import DEPTH, Outlook, Planner
 from adasprt.policy.statistics.kinds import Kind
 from adasprt.schemas.stored.state import OpenObject, Purpose
 
+#: The share of a surcharge that is let off rather than leave its worker idle.
+_LEEWAY = 0.5
+
 
 class Assign(Routing):
     """Asks the best free worker who is close enough to the best one present, or else waits.
@@ -82,7 +85,7 @@ class Assign(Routing):
             here = self._best_kind(object, outlook, roster.absent)
             if here is None or outlook.risk[here] > outlook.ceiling(best, forced):
                 reason = self._why_absent(unasked(object, roster.members[best]))
-                return Wait(reason, None, outlook.acceptable(best, forced, False)[1])
+                return Wait(reason, None, outlook.acceptable(best, forced, math.inf)[1])
             best = here
         ranking: Iterable[Kind]
         kinds: frozenset[Kind] | None
@@ -90,11 +93,11 @@ class Assign(Routing):
         if forced and self._exploration.draws_at_random(object):
             if drawn := self._exploration.draw(object, roster.active):
                 return drawn
-            ranking, kinds = outlook.acceptable(best, forced, False)
+            ranking, kinds = outlook.acceptable(best, forced, math.inf)
             kinds = None if object.purpose is Purpose.AUDIT else kinds
         elif self._by_regret():
-            patient, claim = self._claim(object, outlook, best)
-            ranking, kinds = outlook.acceptable(best, forced, patient)
+            leeway, claim = self._claim(object, outlook, best)
+            ranking, kinds = outlook.acceptable(best, forced, leeway)
         else:
             ranking, kinds = outlook.acceptable(best, forced)
         for free in filter(None, map(roster.free.get, ranking)):
@@ -162,21 +165,25 @@ class Assign(Routing):
             if drawn := self._exploration.draw(object, left):
                 return drawn
         elif not left[0].free:
-            patient, claim = (
-                self._claim(object, outlook, best) if self._by_regret() else (True, None)
+            leeway, claim = (
+                self._claim(object, outlook, best) if self._by_regret() else (0.0, None)
             )
-            lowest = risk[best] if patient else math.inf
-            ceiling, bar = outlook.ceiling(best, forced), outlook.bar
-            left = [w for w in left if bar[w.kind] <= lowest and risk[w.kind] <= ceiling]
+            lowest, ceiling, bar = risk[best], outlook.ceiling(best, forced), outlook.bar
+            left = [
+                worker
+                for worker in left
+                if risk[kind := worker.kind] <= ceiling
+                and (bar[kind] <= lowest or (leeway and outlook.close(kind, best, leeway)))
+            ]
         for worker in left:
             if worker.free:
                 return worker
         return Wait("busy", [worker.id for worker in left], None, claim)
 
-    def _claim(self, object: OpenObject, outlook: Outlook, best: Kind) -> tuple[bool, Claim]:
-        """Whether the object can wait for a worker like `best`, and its claim on the others.
+    def _claim(self, object: OpenObject, outlook: Outlook, best: Kind) -> tuple[float, Claim]:
+        """The object's leeway for workers who are worse than `best`, and its claim on them.
 
-        One that cannot has only stopping to compare a worker with, and comes first of all if it
+        One that is nearly due cannot wait. It has only stopping to compare a worker with, and comes first of all if it
         still lacks `min_labels`.
         """
         patient = self._deadlines.due(object) > self._deadlines.urgent_until
@@ -186,7 +193,8 @@ class Assign(Routing):
             base = outlook.risk[best] + 2 * outlook.risk[next(reversed(outlook.risk))] + 1
         else:
             base = outlook.stop
-        return patient, Claim(outlook, base, (outlook.place, patient))
+        leeway = _LEEWAY * self._rules.cost if patient else math.inf
+        return leeway, Claim(outlook, base, (outlook.place, patient))
 
     def _last_resort(
         self, object: OpenObject, useless: list[str], others: list[str] | None
