@@ -13,10 +13,10 @@ def environment(**extra):
     return {k: v for k, v in os.environ.items() if not k.startswith("ADASPRT_")} | extra
 
 
-def adasprt(*arguments, input=None, env=None, cwd=None, code=0, timeout=200):
+def adasprt(*arguments, input=None, env=None, cwd=None, code=0, timeout=200, command=COMMAND):
     """Run the command to its end, check its exit code, and return the finished process."""
     done = subprocess.run(
-        [*COMMAND, *map(str, arguments)],
+        [*command, *map(str, arguments)],
         input=input,
         env=environment(**(env or {})),
         cwd=cwd,

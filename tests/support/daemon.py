@@ -36,10 +36,11 @@ class DaemonProcess:
     """Settings are given by name. It can be started again after `kill` or `stop`.
 
     `prelude` is Python that runs in the process first, to plant a fault or shorten a wait.
+    `command` runs another release.
     """
 
-    def __init__(self, prelude=None, **settings):
-        self._command = COMMAND
+    def __init__(self, prelude=None, *, command=COMMAND, **settings):
+        self._command = command
         if prelude:
             main = "from adasprt.cli.main import main; main()"
             self._command = [sys.executable, "-c", f"{textwrap.dedent(prelude)}\n{main}"]

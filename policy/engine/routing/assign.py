@@ -19,7 +19,7 @@ from adasprt.policy.statistics.kinds import Kind
 from adasprt.schemas.stored.state import OpenObject, Purpose
 
 #: The share of a surcharge that is let off rather than leave its worker idle.
-_LEEWAY = 0.5
+_LEEWAY = 3.0
 
 
 class Assign(Routing):
