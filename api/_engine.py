@@ -14,6 +14,7 @@ from adasprt.schemas.errors import InputError
 from adasprt.schemas.rules import FIXED, Rules
 from adasprt.schemas.stored.model import decode_model, read_model
 from adasprt.schemas.wire.decoding import decode_event
+from adasprt.schemas.wire.events import LabelSubmitted, ObjectCreated, WorkerUpdated
 
 
 class Engine:
@@ -35,15 +36,23 @@ class Engine:
         if start and settings.get("classes") is None:
             settings["classes"] = start.classes
         self._job = Job(rules_from(settings), start)
+        self._had_trusted = False
 
     def handle(self, event: Mapping[str, Any]) -> list[dict[str, Any]]:
         """Apply one event, and return the requests, withdrawals and decisions that follow.
 
         An event that cannot be used raises `InputError`, and the engine stays usable.
         """
-        outputs: list[dict[str, Any]] = plain(
-            self._job.handle(decode_event(to_json(event, "event")))
-        )
+        decoded = decode_event(to_json(event, "event"))
+        if isinstance(decoded, LabelSubmitted):
+            # JSON has no NaN or infinity, so those have become null.
+            if decoded.strength is None and event.get("strength") is not None:
+                raise InputError(f"strength: must be a finite number, got {event['strength']}")
+        elif isinstance(decoded, WorkerUpdated):
+            self._had_trusted |= bool(decoded.trusted)
+        elif isinstance(decoded, ObjectCreated):
+            self._require_trusted(self._job.rules)
+        outputs: list[dict[str, Any]] = plain(self._job.handle(decoded))
         return outputs
 
     def update(self, **settings: Any) -> list[dict[str, Any]]:
@@ -57,6 +66,8 @@ class Engine:
                 raise InputError(f"{name}: cannot change; make another Engine")
         defaults = {field.name: field.default for field in fields(Rules) if field.name in settings}
         rules = self._job.rules.changed(**defaults | settings_from(settings))
+        if self._job.open_objects:
+            self._require_trusted(rules)
         outputs: list[dict[str, Any]] = plain(self._job.update(rules))
         return outputs
 
@@ -64,3 +75,11 @@ class Engine:
         """Return what is still to follow from the events so far. Call it when none is waiting."""
         outputs: list[dict[str, Any]] = plain(self._job.settle())
         return outputs
+
+    def _require_trusted(self, rules: Rules) -> None:
+        """A daemon lets the objects wait, and says why in its status. Here nobody would see it."""
+        if rules.target_accuracy and not self._had_trusted:
+            raise InputError(
+                "target_accuracy: needs a trusted worker; announce one before any object, with "
+                'worker.updated and "trusted": true'
+            )

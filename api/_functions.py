@@ -72,16 +72,14 @@ def backtest(
     orderings: int | None = None,
     paper: bool = False,
     gold: int = 0,
-    prices: Data | None = None,
-    trusted_price: float | None = None,
     **options: Any,
 ) -> dict[str, Any]:
     """What each policy would have spent and decided, as `adasprt backtest --json` prints it.
 
     `labels` and `truth` are as for `fit`. The options are the command's settings, and those for
-    reading a label file. `prices` maps workers to prices, or is a table of them.
+    reading a label file; `trusted_price`; and `prices`, a mapping or a table of workers' prices.
     """
-    refuse_unknown(options, (*study.SETTINGS, *READ_OPTIONS))
+    refuse_unknown(options, (*study.SETTINGS, *READ_OPTIONS, "prices", "trusted_price"))
     keep_max_labels = options.get("max_labels") is not None
     read = _read(labels, truth, options)
     options["classes"] = read.classes
@@ -95,7 +93,7 @@ def backtest(
         orderings=None if orderings is None else checked("orderings", orderings, int),
         paper=checked("paper", paper, bool),
         gold=checked("gold", gold, int),
-        prices=_prices(prices, trusted_price),
+        prices=_prices(options.get("prices"), options.get("trusted_price")),
     )
     return dict(plain(found.document()))
 

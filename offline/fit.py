@@ -44,6 +44,9 @@ def fit(labels: LabelSet, rules: Rules | None = None) -> Fit:
     rules, truth = rules or Rules(), labels.truth
     evidence = Evidence(gold=list(truth.items()))
     for name, answers in labels.labels.items():
+        if strengths := labels.strengths.get(name):
+            places = enumerate(answers, len(evidence.labels))
+            evidence.strengths += [(at, strengths[id]) for at, id in places if id in strengths]
         evidence.objects += [name] * len(answers)
         evidence.workers += answers
         evidence.labels += answers.values()
@@ -53,6 +56,8 @@ def fit(labels: LabelSet, rules: Rules | None = None) -> Fit:
     statistics = statistics_for(rules, model := learner.fit())
     decisions = {}
     for name, answers in labels.labels.items():
-        verdict = statistics.judge(OpenObject(name, 0, answers))
+        verdict = statistics.judge(
+            OpenObject(name, 0, answers, strengths=labels.strengths.get(name))
+        )
         decisions[name] = (verdict.label, verdict.confidence)
     return Fit(model, decisions | {name: (label, 1.0) for name, label in truth.items()})

@@ -20,7 +20,7 @@ SETTINGS = (
     *("cost", "error_weights", "error_costs", "min_labels", "max_labels", "routing"),
     *("warmup_objects", "warmup_labels", "audit_share", "audit_labels"),
     *("refit_labels", "refit_window", "seed"),
-    *("trusted_checks", "target_accuracy", "target_confidence"),
+    *("trusted_checks", "target_accuracy", "target_confidence", "expected_objects"),
 )
 #: The costs that a sweep tries besides the configured one.
 _SWEEP = (0.12, 0.06, 0.03, Rules().cost, 0.004, 0.001)
@@ -49,7 +49,7 @@ class Study:
             return Recommendation("No advice from these labels.", [self.withheld], None)
         if self.cheapest:
             return self.cheapest.recommendation()
-        return self.advice and recommend(self.found, self.advice)
+        return recommend(self.found, self.advice) if self.advice else None
 
     def document(self) -> dict[str, Any]:
         """What `adasprt backtest --json` prints."""

@@ -1,5 +1,7 @@
 """When truth backs a confidence, and what is said where it does not."""
 
+from adasprt.schemas.stored.model import Model
+
 #: Confidence is *checked* once this many true or trusted labels have corrected it.
 FEWEST_TRUTHS = 10
 
@@ -9,3 +11,18 @@ UNCHECKED = (
     "points, and correct the confidence. A trusted worker would do that too, and also decide the "
     "objects on which a mistake is likely to cost more than their price."
 )
+
+
+def is_checked(model: Model | None) -> bool:
+    """Whether enough truth has corrected the model's confidence.
+
+    True labels that mostly overturn their objects' labels are corrections, and no sample.
+    """
+    if model is None:
+        return False
+    if model.correction:
+        return model.correction.trials >= FEWEST_TRUTHS
+    calibration = model.calibration
+    fitted = calibration.slope != 1 or calibration.reach != 1
+    margins = calibration.margins
+    return len(margins) >= FEWEST_TRUTHS and (fitted or sum(margins) > 0)

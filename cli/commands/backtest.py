@@ -76,6 +76,7 @@ def command(
         _check_target(report, [context.params[name] for name in inputs])
     if not as_json:
         show_labels(labels)
+    encoding = context.params["encoding"]
     done = study(
         labels,
         settings.rules_for(labels.classes),
@@ -86,7 +87,7 @@ def command(
         orderings=orderings,
         paper=paper,
         gold=gold,
-        prices=Prices(prices and read_prices(prices, context.params["encoding"]), trusted_price),
+        prices=Prices(read_prices(prices, encoding) if prices else None, trusted_price),
         runner=on_all_cores,
         note=note,
     )

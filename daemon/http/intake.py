@@ -17,7 +17,7 @@ from adasprt.daemon.runtime.overview import Overview
 from adasprt.schemas import limits
 from adasprt.schemas.classes import Classes
 from adasprt.schemas.errors import InputError
-from adasprt.schemas.wire.decoding import check_classes, check_routing, decode_event
+from adasprt.schemas.wire.decoding import check_classes, check_routing, decode_event, why_not_json
 from adasprt.schemas.wire.events import ObjectCreated, WorkerUpdated
 from adasprt.schemas.wire.partitioning import ROSTER_COPY, key_of, partition_of
 from adasprt.schemas.wire.views import Accepted
@@ -50,7 +50,7 @@ def split_body(body: bytes) -> Sequence[bytes | msgspec.Raw]:
         raise RefusalError(400, f"the JSON nests deeper than {limits.NESTING} levels") from None
     except msgspec.DecodeError as error:
         if body.startswith(b"["):
-            raise RefusalError(400, f"not JSON: {error}") from None
+            raise RefusalError(400, why_not_json(body, error)) from None
         return list(filter(None, map(bytes.strip, body.splitlines())))
 
 

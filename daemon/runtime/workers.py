@@ -51,6 +51,8 @@ def views(
                 open_requests=row.open_requests,
                 capacity=rules.capacity if row.capacity is None else row.capacity,
                 price=row.price,
+                trusted=row.trusted,
+                spend=row.spend,
             )
         )
     return found
@@ -83,6 +85,7 @@ def _add(rows: dict[str, WorkerTally], id: str, row: WorkerTally) -> None:
     known = rows.setdefault(id, row)
     if known is not row:
         known.labels += row.labels
+        known.spend += row.spend
         known.open_requests += row.open_requests
         known.resting |= row.resting
         if row.announced and not known.announced:  # An ask has not reached every partition.

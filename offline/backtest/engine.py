@@ -10,6 +10,9 @@ from adasprt.schemas.rules import Rules
 from adasprt.schemas.wire.events import LabelSubmitted, ObjectCreated, ObjectVerified, WorkerUpdated
 from adasprt.schemas.wire.outputs import EventRejected, LabelRequested, ObjectDecided
 
+#: The simulated trusted worker. All others are named by number.
+TRUSTED = "trusted"
+
 
 def ada_sprt(supply: LabelSupply, rules: Rules) -> None:
     """Post the objects one at a time, each open to those who labelled it, and answer requests."""
@@ -18,27 +21,35 @@ def ada_sprt(supply: LabelSupply, rules: Rules) -> None:
     names = [str(worker) for worker in range(supply.worker_count)]
     for name, price in zip(names, supply.prices, strict=True):
         job.handle(WorkerUpdated(worker=name, price=price))
+    trusted = [] if supply.trusted_price is None else [TRUSTED]
+    for name in trusted:
+        job.handle(WorkerUpdated(worker=name, price=supply.trusted_price, trusted=True))
 
     for item in supply.revealed:
         job.handle(ObjectVerified(object=str(item), label=int(supply.gold[item])))
         for worker in supply.workers[item][: rules.max_labels or limits.WORKERS_PER_OPEN_OBJECT]:
-            label = supply.buy(item, worker)
-            job.handle(LabelSubmitted(object=str(item), worker=names[worker], label=label))
+            job.handle(answer(supply, item, names[worker]))
 
     for item in supply.objects:
-        workers = supply.workers[item][: limits.WORKERS_PER_OPEN_OBJECT]
+        most = limits.WORKERS_PER_OPEN_OBJECT - len(trusted)
+        workers = [names[worker] for worker in supply.workers[item][:most]]
         passers_by = iter(workers)
-        created = ObjectCreated(object=str(item), workers=[names[worker] for worker in workers])
+        created = ObjectCreated(object=str(item), workers=[*workers, *trusted])
         outputs = deque(job.handle(created))
         while outputs:
             output = outputs.popleft()
             if isinstance(output, LabelRequested):
-                worker = next(passers_by) if output.worker is None else int(output.worker)
-                label = supply.buy(item, worker)
-                outputs += job.handle(
-                    LabelSubmitted(object=output.object, worker=names[worker], label=label)
-                )
+                outputs += job.handle(answer(supply, item, output.worker or next(passers_by)))
             elif isinstance(output, ObjectDecided):
                 supply.decide(item, int(output.label), output.confidence)
             elif isinstance(output, EventRejected):
                 raise AdasprtError(f"the engine refused an event of the backtest: {output.reason}")
+
+
+def answer(supply: LabelSupply, item: int, worker: str) -> LabelSubmitted:
+    """Buy a label from the worker whom the engine knows by this name."""
+    if worker == TRUSTED:
+        return LabelSubmitted(object=str(item), worker=worker, label=supply.ask_trusted(item))
+    label = supply.buy(item, int(worker))
+    strength = supply.strength(item, int(worker))
+    return LabelSubmitted(object=str(item), worker=worker, label=label, strength=strength)

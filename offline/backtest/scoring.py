@@ -66,7 +66,7 @@ def _missed(right: NDArray[np.bool_], supply: LabelSupply, rules: Rules) -> bool
     if rules.target_accuracy is None:
         return False
     right[: len(supply.revealed)] = True
-    counts = np.maximum(np.arange(1, len(right) + 1), getattr(rules, "expected_objects", 0) or 0)
+    counts = np.maximum(np.arange(1, len(right) + 1), rules.expected_objects or 0)
     return bool((np.cumsum(~right) > (1 - rules.target_accuracy) * counts + 1e-6).any())
 
 

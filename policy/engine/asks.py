@@ -131,7 +131,7 @@ class Asks:
         """Give the worker one request, or say why not."""
         dispatcher, rules = self._dispatcher, self._objects.rules
         roster, waiting = dispatcher.roster, dispatcher.waiting
-        if worker.place < 0:
+        if not worker.record.active:
             return "inactive"
         if rules.paused or rules.routing != "pull":
             return "paused" if rules.paused else "no_work"
@@ -141,7 +141,7 @@ class Asks:
             return None
         if dispatcher.purse.spent_out():
             return "budget"
-        if not worker.useful:
+        if not (worker.useful or worker.record.trusted):
             return "unqualified"
         if waiting.reasons["busy"]:
             return "not_needed"

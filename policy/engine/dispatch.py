@@ -1,7 +1,9 @@
 """Moving objects on: to a request, a place in line or a decision."""
 
+from functools import partial
 from typing import Any
 
+from adasprt.policy.engine.escalation import Escalation
 from adasprt.policy.engine.exploration import Exploration
 from adasprt.policy.engine.objects import Objects
 from adasprt.policy.engine.purse import Purse
@@ -13,7 +15,7 @@ from adasprt.policy.engine.worker import Worker
 from adasprt.policy.statistics.base import Statistics
 from adasprt.schemas.stored.state import OpenObject
 from adasprt.schemas.wire.events import WorkerUpdated
-from adasprt.schemas.wire.outputs import WithdrawalReason
+from adasprt.schemas.wire.outputs import DecisionReason, WithdrawalReason
 
 _FOR_MONEY = Wait("sharing_budget", workers=())
 #: Under a deadline, a young model still carries this many objects for each worker present.
@@ -29,7 +31,9 @@ class Dispatcher:
         self.exploration = Exploration(statistics, partitions)
         self.waiting = WaitingRoom(self.objects.deadlines)
         self.purse = Purse(self.objects, self.waiting, partition, partitions)
-        self.routing = self._route(statistics)
+        self.escalation = Escalation(self.objects, self.exploration, self.waiting, partitions)
+        self._statistics, self.routing = statistics, self._route(statistics)
+        self.follow_trusted()
         #: Objects whose request names nobody, to weigh again since workers have left.
         self.to_recheck: list[OpenObject] = []
         self._workers_left = False
@@ -40,8 +44,15 @@ class Dispatcher:
         self.roster.rescore(statistics)
         self.exploration.rescore(statistics)
         self.purse.take_rules()
-        self.routing = self._route(statistics)
+        self._statistics, self.routing = statistics, self._route(statistics)
+        self.follow_trusted()
         self.waiting.review_all()
+
+    def follow_trusted(self) -> None:
+        """Plan and decide with the trusted workers, their prices and the promise as they are."""
+        statistics = self.escalation.plan_with(self._statistics)
+        if statistics is not self.objects.statistics:
+            self.objects.statistics, self.routing = statistics, self._route(statistics)
 
     def update_worker(self, event: WorkerUpdated) -> bool:
         """Announce or change a worker. False if that changed nothing.
@@ -51,6 +62,7 @@ class Dispatcher:
         roster, waiting = self.roster, self.waiting
         worker = roster.worker(str(event.worker))
         was_active, kinds = worker.place >= 0, len(roster.members)
+        was_trusted = worker.record.trusted
         if not roster.update(event):
             self.objects.totals.repeats += 1
             return False
@@ -61,12 +73,18 @@ class Dispatcher:
                 self.objects.withdraw(object, reason)
                 waiting.park_unweighed(object)
             self._workers_left |= self.routing.anonymous
-        if was_active or len(roster.members) != kinds or waiting.reasons["unanswered"]:
+        self.escalation.outdated = True
+        if was_trusted or record.trusted:
+            self.follow_trusted()
+            waiting.review_all()
+        elif was_active or len(roster.members) != kinds or waiting.reasons["unanswered"]:
             waiting.review_all()
         return True
 
     def has_room(self) -> bool:
         """Whether another object may start. Only a young model limits that."""
+        if self.escalation.in_use and self._waits_for_truth():
+            return False
         if not (self.exploration.young and self.routing.starts_slowly):
             return True
         roster = self.roster
@@ -75,10 +93,20 @@ class Dispatcher:
             under_way -= _UNDER_WAY_PER_WORKER * (len(roster.active) - len(roster.absent))
         return self.exploration.has_room(under_way)
 
+    def _waits_for_truth(self) -> bool:
+        return self.routing.starts_slowly and not (
+            self.objects.deadlines or self.escalation.has_room()
+        )
+
     def has_review(self) -> bool:
         """Whether `review` has anything to do."""
         waiting = self.waiting
-        return bool((waiting.to_review and waiting.parked) or self.to_recheck or self._workers_left)
+        return bool(
+            (waiting.to_review and waiting.parked)
+            or self.to_recheck
+            or self._workers_left
+            or self.escalation.released
+        )
 
     def advance(self, object: OpenObject) -> None:
         """Take an object's next step."""
@@ -89,15 +117,54 @@ class Dispatcher:
                 return
             object.purpose = self.exploration.purpose(object)
             self.objects.changed[object.id] = object
-        step = self.routing.choose(object)
-        if step is ASK_AGAIN:
-            self.objects.ask_again(object)
-            step = self.routing.choose(object)
+        if not self.escalation.in_use:
+            step = self._choose(object)
+        elif not self.roster.trusted.keys().isdisjoint(object.labels):
+            self.take_trusted_label(object, next(filter(self.roster.trusted.get, object.labels)))
+            return
+        else:
+            if self.escalation.outdated:
+                self.follow_trusted()
+            step = self.escalation.choose(object, self.routing, partial(self._choose, object))
         if isinstance(step, str) or not object.request:
             self._take(object, step)
         elif object.asked is None and isinstance(step, Wait) and step.reason == "away":
             self.objects.withdraw(object, "worker_away")
             self._take(object, step)
+
+    def decide(
+        self,
+        object: OpenObject,
+        reason: DecisionReason,
+        truth: int | None = None,
+        trusted: str | None = None,
+    ) -> None:
+        """Close an object with its true label, or else the label that risks least."""
+        self.waiting.leave(object)
+        verdict = None
+        if self.escalation.in_use or object.audited is not None:
+            verdict = self.escalation.close(object, truth, decided=True)
+        self.objects.decide(object, reason, truth, verdict, trusted)
+
+    def take_trusted_label(self, object: OpenObject, worker: str) -> None:
+        """Decide by the label that a trusted worker has given."""
+        truth = object.labels.pop(worker)
+        self.decide(object, "trusted", truth, worker)
+        self.objects.evidence.gold.append((object.id, truth))
+
+    def cancel(self, object: OpenObject) -> None:
+        """Close an object without a decision."""
+        self.waiting.leave(object)
+        self.escalation.close(object, None, decided=False)
+        self.objects.cancel(object)
+
+    def _choose(self, object: OpenObject) -> Step:
+        """The next step among the ordinary workers."""
+        step = self.routing.choose(object)
+        if step is ASK_AGAIN:
+            self.objects.ask_again(object, object.lapsed)
+            step = self.routing.choose(object)
+        return step
 
     def _take(self, object: OpenObject, step: Step) -> None:
         """Do as routing says, as far as the budget allows."""
@@ -110,10 +177,11 @@ class Dispatcher:
         if isinstance(step, Wait):
             self.waiting.park(object, step)
             return
-        self.waiting.leave(object)
         if isinstance(step, str):
-            self.objects.decide(object, step)
-        elif step is None:
+            self.decide(object, step)
+            return
+        self.waiting.leave(object)
+        if step is None:
             self.objects.request(object, None, self._price(None), self.routing.exclude(object))
         else:
             self.objects.request(object, step, step.record.price, None)
@@ -128,11 +196,26 @@ class Dispatcher:
     def hand_out(self, most: int) -> None:
         """Give free workers the parked objects, and then let held ones in."""
         waiting = self.waiting
+        if self.escalation.released:
+            most = self._release(most)
         if self.roster.freed:
             most = self.offer_work(most)
         while most and (object := waiting.next_held()) is not None and self.has_room():
             self.advance(object)
             most -= 1
+
+    def _release(self, most: int) -> int:
+        """Go on with the objects that waited for audits, until one has to wait again."""
+        held_up = self.escalation.held_up
+        while most and held_up:
+            self.advance(object := held_up.popitem(last=False)[1])
+            most -= 1
+            if object.id in held_up:
+                held_up.move_to_end(object.id, last=False)
+                self.escalation.released = False
+                return most
+        self.escalation.released = bool(held_up)
+        return most
 
     def offer_work(self, most: int) -> int:
         """Give free workers the parked objects. Returns how many of the `most` moves are left."""

@@ -63,7 +63,7 @@ class Engine:
             self._note_roster()
         else:
             self._handlers.handle(event)
-        if self._roster.freed or self._waiting.held:
+        if self._roster.freed or self._waiting.held or self._dispatcher.escalation.released:
             self._dispatcher.hand_out(_MOVES_PER_EVENT)
 
     def receive(self, note: Note) -> None:
@@ -130,7 +130,7 @@ class Engine:
     def trust_roster(self) -> None:
         """Declare that the workers who came with the first active one have all arrived."""
         self._roster_whole = math.inf
-        if self._roster.partial and self._roster.active and not self._roster.turning_up:
+        if self._is_roster_arriving():
             self._roster.partial = False
             self._waiting.review_all()
 
@@ -173,6 +173,7 @@ class Engine:
             self._pacing.outdated |= self._purse.join_round()
         if self._pacing.is_due():
             self._pacing.plan()
+            dispatcher.follow_trusted()
         dispatcher.expire(self._clock, most)
         self._objects.forget(self._clock, most)
         self._asks.forget(self._clock, most)
@@ -271,5 +272,9 @@ class Engine:
         self._note_roster()
 
     def _note_roster(self) -> None:
-        if self._roster.partial and self._roster.active and not self._roster.turning_up:
+        if self._is_roster_arriving():
             self._roster_whole = min(self._roster_whole, self._objects.now + _ROSTER_ARRIVES_WITHIN)
+
+    def _is_roster_arriving(self) -> bool:
+        roster = self._roster
+        return roster.partial and bool(roster.active or roster.trusted) and not roster.turning_up

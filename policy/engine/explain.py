@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from copy import deepcopy
 from itertools import accumulate, chain, repeat
 
 import msgspec
@@ -27,6 +28,13 @@ EXPLANATIONS = {
     "max_labels": "It got as many labels as max_labels allows.",
     "exhausted": "Nobody was left to ask.",
     "verified": "Its true label was given.",
+    "trusted": "A trusted worker labelled it.",
+    "needs_trusted": "It is to go to a trusted worker, and those are busy or away.",
+    "no_trusted_worker": (
+        "target_accuracy needs a trusted worker, and no active one may label it. Announce one with "
+        'worker.updated and "trusted": true, and name them in any list of workers.'
+    ),
+    "awaiting_audits": "The promise lets it through once trusted workers have answered audits.",
     "cancelled": "It was cancelled.",
     "requested": "A label has been requested.",
     "busy": "The workers worth asking hold as many requests as they may.",
@@ -43,6 +51,8 @@ EXPLANATIONS = {
     "sharing_budget": "The partitions are sharing out the budget.",
 }
 
+_PURPOSES = {Purpose.WARM_UP: "warm-up", Purpose.AUDIT: "audit", Purpose.CHECK: "check"}
+
 
 def summarize(parts: Dispatcher, pacing: Pacing) -> Summary:
     """A copy of the engine's numbers. Its time does not grow with the objects."""
@@ -51,17 +61,19 @@ def summarize(parts: Dispatcher, pacing: Pacing) -> Summary:
     for reason, count in parts.waiting.reasons.items():
         waiting[_shown(parts, reason)] += count
     waiting[_why_held(parts)] += len(parts.waiting.held)
-    deadline = objects.deadlines.next()
+    deadline, promise = objects.deadlines.next(), parts.escalation.promise
     return Summary(
         msgspec.structs.replace(totals, outcomes=dict(totals.outcomes), doubts=dict(totals.doubts)),
         len(objects.open),
         objects.expiries.count,
         len(objects.remembered.records),
         dict(+waiting),
-        len(roster.active) - roster.stopped,
+        len(roster.active) - roster.stopped + len(roster.trusted),
         len(roster.resting),
         objects.statistics.version,
         away_workers=max(0, len(roster.absent) - len(roster.resting) - roster.stopped),
+        trusted_workers=len(roster.trusted),
+        promise=deepcopy(promise.record) if promise else None,
         idle_workers=roster.free_count,
         reserved=objects.reserved,
         cost=objects.rules.cost * roster.tariff.scale,
@@ -85,7 +97,16 @@ def tally(roster: Roster) -> Iterator[tuple[str, WorkerTally]]:
         yield (
             id,
             WorkerTally(
-                r.announced, r.active, r.price, r.capacity, resting, r.labels, load, r.away
+                r.announced,
+                r.active,
+                r.price,
+                r.capacity,
+                resting,
+                r.labels,
+                load,
+                r.away,
+                r.trusted,
+                r.paid,
             ),
         )
 
@@ -172,7 +193,8 @@ def _open(parts: Dispatcher, object: OpenObject, view: ObjectView) -> ObjectView
         request=now.request,
         due=now.due,
         passed=[worker for worker in object.passed if worker not in object.labels],
-        purpose={Purpose.WARM_UP: "warm-up", Purpose.AUDIT: "audit"}.get(object.purpose),
+        purpose=_PURPOSES.get(object.purpose),
+        checked=parts.objects.statistics.checked,
     )
 
 
@@ -187,19 +209,31 @@ def _closed(parts: Dispatcher, object: ClosedObject, view: ObjectView) -> Object
     if object.label is None:
         return msgspec.structs.replace(view, state="cancelled")
     label = parts.objects.rules.classes[object.label]
-    return msgspec.structs.replace(view, state="decided", label=label, confidence=object.confidence)
+    return msgspec.structs.replace(
+        view,
+        state="decided",
+        label=label,
+        confidence=object.confidence,
+        checked=object.checked or object.outcome == "verified",
+    )
 
 
 def _shown(parts: Dispatcher, reason: str) -> str:
     paused = parts.objects.rules.paused
-    return "paused" if paused and reason in ("busy", "learning", "sharing_budget") else reason
+    return (
+        "paused"
+        if paused and reason in ("busy", "learning", "sharing_budget", "needs_trusted")
+        else reason
+    )
 
 
 def _why_held(parts: Dispatcher) -> str:
     roster = parts.roster
+    reason = parts.waiting.reason_in_front() or "busy"
+    if reason in ("needs_trusted", "no_trusted_worker"):
+        return _shown(parts, reason)
     if not parts.routing.anonymous and not roster.active:
         return "no_active_worker"
     if not parts.routing.anonymous and len(roster.absent) >= len(roster.active):
         return "resting" if roster.resting else "away"
-    reason = parts.waiting.reason_in_front() or "busy"
     return _shown(parts, reason if reason != "busy" or parts.has_room() else "learning")

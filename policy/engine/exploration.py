@@ -23,7 +23,11 @@ _REFIT_PATIENCE = 30_000
 
 #: The most of the labels beyond `min_labels` that go to the warm-up, and to audits.
 _SHARES_OF_SPARE = (0.25, 0.03)
+#: The most that learning spends on one object, as a share of what its trusted label would cost.
+_SHARE_OF_TRUTH = {Purpose.WARM_UP: 0.5, Purpose.AUDIT: 0.25, Purpose.CHECK: 0.3}
 
+#: Sets a check's luck apart from that of every draw.
+_CHECK_TURN = 1 << 31
 _MASK = (1 << 64) - 1
 
 
@@ -41,6 +45,8 @@ class Exploration:
         self._partitions = partitions
         #: The shares of the usual warm-up and audits that a deadline or a budget leaves room for.
         self._thrift: tuple[float, ...] = (1.0, 1.0)
+        #: What a trusted label costs, in ordinary ones.
+        self._truth = math.inf
         self.warmed_up = 0
         self.rescore(statistics)
 
@@ -79,6 +85,16 @@ class Exploration:
         )
         self._set_quota()
 
+    def price_truth(self, labels: float) -> None:
+        """Take into account that a trusted label costs as much as so many others."""
+        self._truth = labels
+        self._set_quota()
+
+    def checks(self, object: OpenObject) -> bool:
+        """Whether a trusted worker is to see the object, however sure its labels seem."""
+        chance = self._thrift[0] * self._rules.trusted_checks / (object.sequence * self._partitions)
+        return self._luck(object, _CHECK_TURN) < chance * 2**64
+
     def _set_quota(self) -> None:
         least, (warm_up, audits) = self._rules.min_labels, self._thrift
         self._audit_below = int(audits * self._rules.audit_share * 2**64)
@@ -89,6 +105,11 @@ class Exploration:
             Purpose.WARM_UP: least + round(warm_up * (self._warm_up_labels - least)),
             Purpose.AUDIT: max(least, self._rules.audit_labels),
         }
+        self.quota[Purpose.CHECK] = self.quota[Purpose.WARM_UP]
+        if self._truth < math.inf:
+            for purpose, share in _SHARE_OF_TRUTH.items():
+                most = max(least, 2 * (purpose is not Purpose.CHECK), int(share * self._truth))
+                self.quota[purpose] = min(self.quota[purpose], most)
 
     def note_label(self, now: int) -> None:
         """Count a label that the young model has not seen."""
@@ -118,7 +139,9 @@ class Exploration:
         others too, though they are seldom free.
         """
         purpose = object.purpose
-        return purpose is Purpose.WARM_UP or (purpose is Purpose.AUDIT and bool(object.labels))
+        if purpose is Purpose.AUDIT:
+            return bool(object.labels)
+        return purpose is Purpose.WARM_UP or purpose is Purpose.CHECK
 
     def draw(self, object: OpenObject, workers: Sequence[Worker]) -> Worker | None:
         """A free worker whom the object has not asked: the less measured of two drawn at random.

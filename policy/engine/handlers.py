@@ -7,6 +7,7 @@ from typing import Any
 from adasprt.policy.engine.dispatch import Dispatcher
 from adasprt.policy.engine.lifecycle import ON_EVENT
 from adasprt.policy.engine.size import require_room
+from adasprt.policy.learning.em import UNKNOWN
 from adasprt.schemas.classes import Classes
 from adasprt.schemas.stored.state import ClosedObject, OpenObject
 from adasprt.schemas.wire.decoding import check_classes, label_of
@@ -82,13 +83,16 @@ class Handlers:
         if not self._accept(event, id, object, worker, label, agreed):
             return
         objects.changed[id] = object
-        if revised:
+        if label is not None and objects.roster.workers[worker].record.trusted:
+            self._close_request(object, worker, event.request)
+            self._dispatcher.take_trusted_label(object, sys.intern(worker))
+        elif revised:
             self._dispatcher.advance(object)
         else:
             self._heard_from(object, worker, event.request)
 
     def take_late_label(self, event: LabelSubmitted, id: str, _: None) -> None:
-        """Count an answer for the model, and leave the decision alone."""
+        """Count an answer for the model. Only a trusted one can change the decision."""
         objects, worker = self._objects, str(event.worker)
         label, closed = label_of(event, self._classes), objects.recall(id)
         assert closed is not None
@@ -99,10 +103,28 @@ class Handlers:
             return
         if worker in counted:
             del closed.weights[1 + counted.index(worker)]
+        if worker == closed.trusted or (
+            closed.truth is None and objects.roster.workers[worker].record.trusted
+        ):
+            self._take_late_truth(id, closed, worker, label)
         objects.rewrite(id, closed)
         if closed.truth is not None:
             # The true label may have left the refit's window long ago.
             objects.evidence.gold.append((id, closed.truth))
+
+    def _take_late_truth(
+        self, id: str, closed: ClosedObject, worker: str, label: int | None
+    ) -> None:
+        """A trusted worker's first label, a revision of it, or its withdrawal."""
+        if label is None:
+            closed.truth = closed.trusted = None
+            self._objects.evidence.gold.append((id, UNKNOWN))
+            return
+        if closed.truth is None:
+            others = {other: given for other, given in closed.labels.items() if other != worker}
+            before = OpenObject(id, 0, others, prior=closed.prior, strengths=closed.strengths)
+            self._dispatcher.escalation.learn(before, label)
+        self._objects.correct(id, closed, label, worker)
 
     def take_decline(self, event: LabelDeclined, id: str, object: OpenObject) -> None:
         """Never ask this worker about the object, and go on."""
@@ -126,8 +148,11 @@ class Handlers:
         object = objects.reopen(id, closed, event.revision)
         if closed.truth is None:
             self._dispatcher.advance(object)
+        elif closed.trusted is None:
+            objects.decide(object, "verified", closed.truth, None, None)
         else:
-            objects.decide(object, "verified", closed.truth)
+            del object.labels[closed.trusted]
+            objects.decide(object, "trusted", closed.truth, None, closed.trusted)
 
     def note_reopening(self, event: ObjectReopened, id: str, object: OpenObject) -> None:
         """The object is open already. The same revision must not open it after its decision."""
@@ -140,28 +165,27 @@ class Handlers:
     def verify(self, event: ObjectVerified, id: str, object: OpenObject | None) -> None:
         """Decide by the true label."""
         truth = self._classes.index(event.label)
-        self._objects.decide(self._take(id, object), "verified", truth)
+        self._dispatcher.decide(self._take(id, object), "verified", truth)
         self._objects.evidence.gold.append((id, truth))
 
     def correct(self, event: ObjectVerified, id: str, _: None) -> None:
         """Record a closed object's true label."""
         objects, truth = self._objects, self._classes.index(event.label)
         closed = objects.recall(id)
-        if closed is None or closed.truth == truth:
+        if closed is None or (closed.truth == truth and closed.trusted is None):
             objects.totals.repeats += 1
             return
-        objects.correct(id, closed, truth)
+        objects.totals.overruled += closed.trusted is not None and closed.truth != truth
+        objects.correct(id, closed, truth, None)
         objects.evidence.gold.append((id, truth))
 
     def cancel(self, event: ObjectCancelled, id: str, object: OpenObject | None) -> None:
         """Close without a decision."""
-        self._objects.cancel(self._take(id, object))
+        self._dispatcher.cancel(self._take(id, object))
 
     def _take(self, id: str, object: OpenObject | None) -> OpenObject:
         """The object, known or not, ready to be closed."""
-        object = object or self._objects.add(id, to_close=True)
-        self._waiting.leave(object)
-        return object
+        return object or self._objects.add(id, to_close=True)
 
     def _accept(
         self,
@@ -190,15 +214,19 @@ class Handlers:
         else:
             record = objects.roster.worker(worker).record
             worker = record.id
+            price = record.price if price is None else price
+            record.spend = record.paid + price
             record.labels += 1
             totals.labels += 1
-            totals.spend += record.price if price is None else price
+            totals.spend += price
         if event.revision is not None and (event.revision or label is None):
             object.revisions = (revisions or {}) | {worker: event.revision}
         if label is None:
             object.passed += () if worker in object.passed else (worker,)
             return True
         object.labels[worker] = label
+        if objects.roster.announced_trusted and objects.roster.workers[worker].record.trusted:
+            return True  # It reaches the refit as a true label.
         if event.strength is not None:
             object.strengths = (object.strengths or {}) | {worker: event.strength}
             evidence.strengths.append((len(evidence.labels), event.strength))
@@ -211,6 +239,10 @@ class Handlers:
 
     def _heard_from(self, object: OpenObject, worker: str, request: str | int | None) -> None:
         """Go on after a label or a decline, which may answer the open request."""
+        self._close_request(object, worker, request)
+        self._dispatcher.advance(object)
+
+    def _close_request(self, object: OpenObject, worker: str, request: str | int | None) -> None:
         objects = self._objects
         if object.lapsed:
             object.lapsed = tuple(id for id in object.lapsed if id != worker)
@@ -220,7 +252,6 @@ class Handlers:
             and request in (None, f"{objects.request_prefix}{object.request}")
         ):
             objects.close_request(object, True)
-        self._dispatcher.advance(object)
 
 
 def _is_new(event: ObjectReopened, object: OpenObject | ClosedObject) -> bool:

@@ -1,6 +1,7 @@
 """A partition's objects, and the acts that change them and produce output."""
 
 import math
+from collections.abc import Container
 from typing import Any
 
 import msgspec
@@ -160,26 +161,39 @@ class Objects:
                 object.lapsed += (object.asked,)
         self.close_request(object, False)
 
-    def ask_again(self, object: OpenObject) -> None:
-        """Make candidates again of those who let a request expire."""
-        object.passed = tuple(id for id in object.passed if id not in object.lapsed)
-        object.lapsed = ()
+    def ask_again(self, object: OpenObject, workers: Container[str]) -> None:
+        """Make candidates again of those among `workers` who let a request expire."""
+        again = [id for id in object.lapsed if id in workers]
+        object.passed = tuple(id for id in object.passed if id not in again)
+        object.lapsed = tuple(id for id in object.lapsed if id not in again)
         self.changed[object.id] = object
 
-    def decide(self, object: OpenObject, reason: DecisionReason, truth: int | None = None) -> None:
-        """Close an object with its true label, or else the label that risks least."""
+    def decide(
+        self,
+        object: OpenObject,
+        reason: DecisionReason,
+        truth: int | None,
+        verdict: Verdict | None,
+        trusted: str | None,
+    ) -> None:
+        """Close an object with its true label, or else the label that risks least.
+
+        The truth may be from a `trusted` worker, whose label the object does not hold yet.
+        """
         if object.request:
             self.withdraw(object, "decided")
-        verdict = self.statistics.judge(object)
+        verdict = verdict or self.statistics.judge(object)
         leading = _leading(verdict)
         doubt: Doubt | None = None
         if truth is not None:
             verdict = self._certain(truth, verdict.weights)
+            if trusted is not None:
+                object.labels[trusted] = truth
         elif verdict.tie or not object.labels:
             doubt = "tie" if object.labels else "no_labels"
             self.totals.doubts[doubt] = self.totals.doubts.get(doubt, 0) + 1
         self.totals.decided_labels += len(object.labels)
-        closed = self._close(object, reason, verdict, truth, doubt, leading)
+        closed = self._close(object, reason, verdict, truth, doubt, leading, trusted)
         self._publish(object.id, closed, reason, verdict)
 
     def cancel(self, object: OpenObject) -> None:
@@ -189,14 +203,15 @@ class Objects:
         verdict = self.statistics.judge(object)
         self._close(object, "cancelled", verdict, None, None, _leading(verdict))
 
-    def correct(self, id: str, closed: ClosedObject, truth: int) -> None:
+    def correct(self, id: str, closed: ClosedObject, truth: int, trusted: str | None) -> None:
         """Record a closed object's true label. Publish it if the decision was wrong or in doubt."""
-        closed.truth = truth
+        closed.truth, closed.trusted = truth, trusted
+        reason: DecisionReason = "verified" if trusted is None else "trusted"
         if closed.label is not None and (closed.label != truth or closed.doubt):
-            closed.outcome, closed.label, closed.confidence = "verified", truth, 1.0
-            closed.doubt = None
+            closed.outcome, closed.label, closed.confidence = reason, truth, 1.0
+            closed.doubt, closed.checked = None, True
             self.totals.corrections += 1
-            self._publish(id, closed, "verified", self._certain(truth, closed.weights))
+            self._publish(id, closed, reason, self._certain(truth, closed.weights))
         self.rewrite(id, closed)
 
     def next_due(self) -> float:
@@ -236,6 +251,7 @@ class Objects:
         truth: int | None,
         doubt: Doubt | None,
         leading: int | None,
+        trusted: str | None = None,
     ) -> ClosedObject:
         decided = outcome != "cancelled"
         closed = ClosedObject(
@@ -249,6 +265,8 @@ class Objects:
             truth,
             doubt,
             leading,
+            truth is not None or self.statistics.checked,
+            trusted,
             object.workers,
             object.passed,
             object.prior,
@@ -281,5 +299,6 @@ class Objects:
                 closed.doubt,
                 closed.reopened,
                 verdict.by_name(names) if verdict.probabilities else None,
+                closed.checked,
             )
         )

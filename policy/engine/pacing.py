@@ -176,7 +176,9 @@ class Pacing:
         # Where only `_ONCE` binds, nothing need be charged: the engine never asks twice.
         charged = np.where(labels < once, shadow.surcharges, 0.0)
         use = np.einsum("ni,nig->g", population, shadow.use) + 1e-9
-        scarcity = (charged + 0.05 * price + 1e-9) / np.average(charged + 0.05 * price + 1e-9, weights=use)
+        scarcity = (charged + 0.05 * price + 1e-9) / np.average(
+            charged + 0.05 * price + 1e-9, weights=use
+        )
         further = shadow.use @ np.column_stack((scarcity, flows.prices))
         in_all = np.einsum("ni,nik->k", population, further)
         seen = objects.totals.objects + self._purse.to_come()

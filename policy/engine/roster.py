@@ -23,6 +23,8 @@ _REST_DOUBLINGS = 4
 _PRESENT_FOR = 120
 #: With this many workers, one more hardly changes when an object stops.
 _TEAM = 10
+#: The kind of every trusted worker. No planner sees it.
+_TRUSTED: Kind = -1
 
 
 class Tariff(NamedTuple):
@@ -45,8 +47,12 @@ class Roster:
         self._partition, self._partitions = partition, partitions
         self.workers: dict[str, Worker] = {}
         self.announced = 0
-        #: Those whom objects count on, whether or not they can be asked now.
+        #: The ordinary workers whom objects count on, whether or not they can be asked now.
         self.active: list[Worker] = []
+        #: The same for trusted workers, who are in none of the following but `resting` and `free`.
+        self.trusted: dict[str, Worker] = {}
+        #: How many of the announced workers are trusted, active or not.
+        self.announced_trusted = 0
         #: The useful ones' ids by kind. A kind without workers has no entry.
         self.members: dict[Kind, dict[str, None]] = {}
         #: The other active ones.
@@ -94,6 +100,7 @@ class Roster:
         worker = Worker(record)
         self.workers[worker.id] = worker
         self.announced += record.announced
+        self.announced_trusted += record.trusted
         if record.rests_until:
             self._begin_rest(worker)
         self._enlist(worker)
@@ -119,7 +126,9 @@ class Roster:
         )
         if r.announced and after == (r.active, r.price, r.capacity, r.away, r.trusted):
             return False
+        self.partial |= not self.active
         self._delist(worker)
+        self.announced_trusted += after[-1] - r.trusted
         was_here = r.active and not r.away
         self.announced += not r.announced
         r.announced = True
@@ -134,7 +143,7 @@ class Roster:
         """Move the active workers to their kinds under a new model, or take new rules."""
         before, self._statistics = self._statistics, statistics
         if statistics.rules != self._rules:
-            workers = list(self.active)
+            workers = [*self.active, *self.trusted.values()]
             for each in reversed(workers):
                 self._delist(each)
             rules = self._rules = statistics.rules
@@ -152,7 +161,7 @@ class Roster:
         """Plan at other prices from here on."""
         self.tariff = tariff
         self.kinds_changed = True
-        for worker in self.active:
+        for worker in (*self.active, *self.trusted.values()):
             self._apply_tariff(worker)
             if len(worker.requests) >= worker.share:
                 self.dismiss(worker)
@@ -257,7 +266,9 @@ class Roster:
     def announced_kinds(self) -> Iterator[Kind]:
         """The kinds of all announced workers, active or not."""
         workers = (worker for worker in self.workers.values() if worker.record.announced)
-        return (self._quality(worker) + price_kind(worker.record.price) for worker in workers)
+        return (
+            self._quality(w) + price_kind(w.record.price) for w in workers if not w.record.trusted
+        )
 
     def mean_price(self) -> float:
         """The price of a label from whoever comes."""
@@ -291,7 +302,7 @@ class Roster:
         The partitions that get the remainder of a capacity differ from worker to worker.
         """
         tariff, capacity = self.tariff, worker.record.capacity
-        surcharge = tariff.surcharges.get(worker.id, tariff.usual)
+        surcharge = tariff.surcharges.get(worker.id, 0 if worker.record.trusted else tariff.usual)
         worker.price_kind = price_kind(tariff.scale * worker.record.price + surcharge, surcharge)
         each, remainder = divmod(
             self._rules.capacity if capacity is None else capacity, self._partitions
@@ -302,7 +313,11 @@ class Roster:
 
     def _enlist(self, worker: Worker) -> None:
         record = worker.record
-        if record.active:
+        if record.active and record.trusted:
+            self.trusted[worker.id], worker.kind = worker, _TRUSTED
+            self._apply_tariff(worker)
+            self._check_presence(worker)
+        elif record.active:
             worker.place = len(self.active)
             self.active.append(worker)
             self.prices[record.price] += 1
@@ -315,7 +330,10 @@ class Roster:
     def _delist(self, worker: Worker) -> None:
         if self.attendance:
             self.attendance.book(worker, self.now)
-        if worker.place >= 0:
+        if self.trusted.pop(worker.id, None):
+            worker.share, worker.present = 0, False
+            self.dismiss(worker)
+        elif worker.place >= 0:
             last, record = self.active.pop(), worker.record
             if last is not worker:
                 self.active[worker.place] = last
@@ -347,7 +365,8 @@ class Roster:
             self.absent.discard(worker.id)
             self._offer(worker)
         else:
-            self.absent.add(worker.id)
+            if not record.trusted:
+                self.absent.add(worker.id)
             self.dismiss(worker)
 
     def _join_kind(self, worker: Worker, kind: Kind) -> None:

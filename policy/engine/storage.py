@@ -27,7 +27,12 @@ def take_changes(parts: Dispatcher, asks: Asks) -> list[tuple[bytes, bytes | Non
     changes += [(worker_key + id.encode(), encode(r)) for id, r in parts.roster.changed.items()]
     changes += [(state.WANT_KEY + key.encode(), record) for key, record in asks.changed.items()]
     ledger = Ledger(
-        objects.totals, parts.exploration.warmed_up, objects.deadlines.since, parts.purse.share
+        objects.totals,
+        parts.exploration.warmed_up,
+        objects.deadlines.since,
+        parts.purse.share,
+        parts.escalation.lessons,
+        parts.escalation.record,
     )
     changes.append((state.LEDGER_KEY, encode(ledger)))
     drop_changes(parts, asks)
@@ -53,6 +58,7 @@ def restore(parts: Dispatcher, asks: Asks, records: Mapping[bytes, bytes]) -> It
     The result does not depend on the order of `records`. Which of several equal workers is next
     is not stored, so a replay rebuilds its engine wherever the daemon did.
     """
+    parts.escalation.record = None
     objects: list[OpenObject] = []
     workers: list[WorkerRecord] = []
     items = iter(records.items())
@@ -70,6 +76,7 @@ def restore(parts: Dispatcher, asks: Asks, records: Mapping[bytes, bytes]) -> It
         yield
     for object in unstarted:
         parts.waiting.park_unweighed(object)
+    parts.follow_trusted()
 
 
 def _decode(
@@ -98,6 +105,7 @@ def _decode(
             ledger = state.decode(value, Ledger)
             parts.objects.totals, parts.exploration.warmed_up = ledger.totals, ledger.warmed_up
             parts.objects.deadlines.since, parts.purse.share = ledger.since, ledger.share
+            parts.escalation.lessons, parts.escalation.record = ledger.lessons, ledger.promise
             parts.purse.take_rules()
 
 

@@ -2,6 +2,7 @@
 
 from msgspec import Struct
 
+from adasprt.schemas.stored.promise import PromiseRecord
 from adasprt.schemas.stored.state import Totals
 
 
@@ -28,6 +29,8 @@ class Summary(Struct, frozen=True):
     short: int = 0
     #: The next deadline, in seconds since the epoch.
     next_deadline: float | None = None
+    trusted_workers: int = 0
+    promise: PromiseRecord | None = None
 
 
 class WorkerTally(Struct, array_like=True, gc=False):
@@ -41,3 +44,5 @@ class WorkerTally(Struct, array_like=True, gc=False):
     labels: int
     open_requests: int
     away: bool = False
+    trusted: bool = False
+    spend: float = 0.0

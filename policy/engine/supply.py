@@ -71,7 +71,9 @@ class Timetable:
         if workers is None:
             paces = rates = np.array([self._throughput(now)])
         else:
-            paces, rates = np.reshape(self._attendance.measure(workers, now, self.allowed), (-1, 2)).T
+            paces, rates = np.reshape(
+                self._attendance.measure(workers, now, self.allowed), (-1, 2)
+            ).T
         answers = objects.totals.labels - self._labels_at_start
         enough = answers >= max(5, present / self._partitions / 2) and now > self._began
         if not enough and now - self._began < self.allowed / 10:

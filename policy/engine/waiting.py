@@ -24,6 +24,9 @@ WaitReason = Literal[
     "unanswered",
     "sharing_budget",
     "paused",
+    "needs_trusted",
+    "no_trusted_worker",
+    "awaiting_audits",
 ]
 
 #: Added to the rank of an object that nobody was asked about, so that started ones go first.
@@ -237,7 +240,7 @@ class WaitingRoom:
             if personal is not None and best is None:
                 del self._personal[id]
             least = math.inf if best is None else _regret(best, kind)
-            for line in self._shared.values():
+            for line in () if worker.record.trusted else self._shared.values():
                 if (line.kinds is None or kind in line.kinds) and id not in line.but:
                     ticket = line.heap[0]
                     if ticket.object is None:

@@ -32,7 +32,7 @@ class Worker:
         self.share = 0
         self.kind: Kind = 0
         self.price_kind: Kind = 0
-        #: Index into `Roster.active`, or -1.
+        #: Index into `Roster.active`, or -1. A trusted worker is never there.
         self.place = -1
         #: Whether they are worth waiting for: active, and neither away, resting nor at capacity 0.
         self.present = False

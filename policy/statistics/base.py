@@ -7,9 +7,10 @@ on what was asked before: a replay asks in another order.
 
 import math
 from abc import ABC, abstractmethod
+from bisect import bisect_right
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from msgspec import Struct
 
@@ -18,11 +19,14 @@ from adasprt.policy.tables.solver import Experiment
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.model import Model
 from adasprt.schemas.stored.state import OpenObject
+from adasprt.schemas.unchecked import is_checked
 
 Belief = TypeVar("Belief")
 
 #: Stopping is judged against this many of an object's best workers, and by the table after them.
 DEPTH = 4
+#: A weak answer also marks a hard object: it adds this share of its shift to both of `sides`.
+HARDER = 0.5
 _PLANNERS_KEPT = 5
 #: A worker adds nothing whose skill is below this, and below this share of the best worker's.
 _LEAST_SKILL, _LEAST_SHARE_OF_BEST = 0.15, 1 / 3
@@ -145,6 +149,11 @@ class Statistics(ABC, Generic[Belief]):
         self.labels = model.labels if model else 0
         #: The labels behind each worker's rates.
         self.counts = {w.worker: w.labels for w in model.workers} if model else {}
+        #: Whether true or trusted labels back a verdict's confidence.
+        self.checked = is_checked(model)
+        #: Where `shared_mistakes.corrected` keeps its result.
+        self.corrected: Statistics[Any] | None = None
+        self._strengths = {each.worker: each for each in (model and model.strengths) or ()}
         self._planners: dict[frozenset[Kind] | float, Planner[Belief]] = {}
 
     @abstractmethod
@@ -154,6 +163,29 @@ class Statistics(ABC, Generic[Belief]):
     @abstractmethod
     def judge(self, object: OpenObject) -> Verdict:
         """The decision if labelling stopped now."""
+
+    @abstractmethod
+    def sides(self, object: OpenObject) -> tuple[int, float, float]:
+        """A class, the log-likelihood that speaks for it, and that which speaks against it.
+
+        Neither is negative, and they differ by its log-odds. Of many classes, it is the likeliest.
+        """
+
+    @abstractmethod
+    def judge_at(self, object: OpenObject, chance: float) -> Verdict:
+        """The decision if the class that `sides` names had this probability."""
+
+    def shifts(self, object: OpenObject) -> list[tuple[int, float]]:
+        """For each label, its class and what its strength adds to the log-odds of that."""
+        strengths, scales = object.strengths or {}, self._strengths
+        found = []
+        for worker, label in object.labels.items():
+            scale, strength = scales.get(worker), strengths.get(worker)
+            if scale is None or strength is None:
+                found.append((label, 0.0))
+            else:
+                found.append((label, scale.shifts[bisect_right(scale.edges, strength)]))
+        return found
 
     @abstractmethod
     def stand_in(self, quality: Kind) -> Experiment:

@@ -9,7 +9,7 @@ import numpy as np
 from adasprt.policy.learning.confusion.matrices import NONE, Confusions, crowd_like
 from adasprt.policy.learning.em import Floats, Ints, expit
 from adasprt.policy.learning.history import UNMEASURED
-from adasprt.policy.statistics.base import Statistics, Verdict
+from adasprt.policy.statistics.base import HARDER, Statistics, Verdict
 from adasprt.policy.statistics.kinds import Kind, price_of, quality_of
 from adasprt.policy.statistics.many_lookahead import ManyLookahead, Posterior
 from adasprt.policy.tables.rivals import Candidates, Losses, against_rival
@@ -74,9 +74,37 @@ class ManyClasses(Statistics[Posterior]):
     def judge(self, object: OpenObject) -> Verdict:
         """A tie goes to the first class. The weights are for the decided class against the rest."""
         path = self._path(object)
-        chances = path[-1].tolist()
+        return self._verdict(path, path[-1], self.calibrated(path[-1].tolist()))
+
+    def sides(self, object: OpenObject) -> tuple[int, float, float]:
+        """The prior or a label speaks for a class as far as it favours it over the others' mean."""
+        chances = self._path(object)[-1].tolist()
+        label = chances.index(max(chances))
+        log_odds = math.log(chances.pop(label) / max(sum(chances), 1e-300))
+        lead = 0.0
+        for column in (
+            self.prior(object),
+            *map(self.likelihood, object.labels, object.labels.values()),
+        ):
+            values = column.tolist()
+            own = values.pop(label) * (self._classes - 1)
+            lead += math.log(max(own / sum(values), 1))
+        if object.strengths:
+            for answer, shift in self.shifts(object):
+                lead += max(shift if answer == label else -shift, 0) - HARDER * min(shift, 0)
+        return label, max(lead, log_odds), max(lead - log_odds, 0)
+
+    def judge_at(self, object: OpenObject, chance: float) -> Verdict:
+        """The other classes share the rest."""
+        path = self._path(object)
+        probabilities = self._restated(path[-1].tolist(), chance)
+        return self._verdict(path, np.array(probabilities), probabilities)
+
+    def _verdict(self, path: list[Floats], basis: Floats, probabilities: list[float]) -> Verdict:
+        """The decision by `basis`, which is in proportion to the classes' chances."""
+        chances = basis.tolist()
         losses = self._losses
-        gains = chances if losses.even else (-losses.of_decisions(path[-1])).tolist()
+        gains = chances if losses.even else (-losses.of_decisions(basis)).tolist()
         second, best = sorted(gains)[-2:]
         enough = best - _TIE * abs(best)
         label = gains.index(best)
@@ -90,7 +118,6 @@ class ManyClasses(Statistics[Posterior]):
             after = int(1000 * (math.log(own or 1e-300) - math.log(sum(values) or 1e-300)))
             weights.append(after - before)
             before = after
-        probabilities = self.calibrated(chances)
         return Verdict(label, probabilities[label], weights, tie, probabilities)
 
     def calibrated(self, chances: list[float]) -> list[float]:
@@ -103,6 +130,14 @@ class ManyClasses(Statistics[Posterior]):
             min(calibration.slope * math.log(leading / (1 - leading) * (self._classes - 1)), 100)
         )
         stated = even + (1 - even) * calibration.reach * odds / (odds + self._classes)
+        return self._restated(chances, stated)
+
+    def _restated(self, chances: list[float], stated: float) -> list[float]:
+        """Probabilities in which the likeliest class has the share `stated`."""
+        total, even = sum(chances), 1 / self._classes
+        leading = min(max(chances) / total, 1 - 1e-12)
+        if leading <= even * (1 + _TIE):
+            return [chance / total for chance in chances]
         if stated <= leading:
             # What the leader loses is spread evenly, which keeps the classes' order.
             kept = (stated - even) / (leading - even)
@@ -136,9 +171,12 @@ class ManyClasses(Statistics[Posterior]):
         """In proportion to the posterior before any label, and after each."""
         joint = self.confusions.prior if object.prior is None else self.prior(object)
         path, columns = [joint], self._columns
-        if len(object.labels) > _SAFE_PRODUCT:
+        if len(object.labels) > _SAFE_PRODUCT or object.strengths:
             steps = [joint, *(self.likelihood(*answer) for answer in object.labels.items())]
-            logs = np.log(steps).cumsum(axis=0)
+            logs = np.log(steps)
+            for place, (label, shift) in enumerate(self.shifts(object), 1):
+                logs[place, label] += shift
+            logs = logs.cumsum(axis=0)
             return list(np.exp(logs - logs.max(axis=1, keepdims=True)))
         for answer in object.labels.items():
             column = columns.get(answer)

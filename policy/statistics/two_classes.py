@@ -7,7 +7,7 @@ import numpy as np
 
 from adasprt.policy.learning.em import answer_weights, logit
 from adasprt.policy.learning.history import UNMEASURED
-from adasprt.policy.statistics.base import Statistics, Verdict
+from adasprt.policy.statistics.base import HARDER, Statistics, Verdict
 from adasprt.policy.statistics.kinds import Kind
 from adasprt.policy.statistics.lookahead import Lookahead, Pool, qualities_of, rates_of
 from adasprt.policy.tables.frontier import frontier
@@ -44,6 +44,7 @@ class TwoClasses(Statistics[float]):
         self._half_slope, self._half_reach = calibration.slope / 2, calibration.reach / 2
         #: The log-odds above which the second class is the cheaper decision.
         self._threshold = math.log(rules.error_weights[0] / rules.error_weights[1])
+        self._even_chance = rules.error_weights[0] / sum(rules.error_weights)
 
     def believe(self, object: OpenObject) -> float:
         """The sum of the prior's log-odds and the labels' weights."""
@@ -51,10 +52,38 @@ class TwoClasses(Statistics[float]):
         weights, unmeasured = self.weights, self._unmeasured
         for worker, label in object.labels.items():
             total += weights.get(worker, unmeasured)[label]
+        if object.strengths:
+            for label, shift in self.shifts(object):
+                total += shift if label else -shift
         return total
 
     def judge(self, object: OpenObject) -> Verdict:
         """`decide` at the object's log-odds."""
+        return self.decide(*self._weigh(object))
+
+    def sides(self, object: OpenObject) -> tuple[int, float, float]:
+        """For the second class. A strength counts apart from its label."""
+        prior = self.prior_log_odds if object.prior is None else _log_odds(object.prior)
+        total, size = prior, abs(prior)
+        weights, unmeasured = self.weights, self._unmeasured
+        for worker, label in object.labels.items():
+            weight = weights.get(worker, unmeasured)[label]
+            total += weight
+            size += abs(weight)
+        if object.strengths:
+            for label, shift in self.shifts(object):
+                total += shift if label else -shift
+                size += shift if shift > 0 else -(1 + 2 * HARDER) * shift
+        return 1, (size + total) / 2, (size - total) / 2
+
+    def judge_at(self, object: OpenObject, chance: float) -> Verdict:
+        """A tie goes to the first class."""
+        lead = chance - self._even_chance
+        label, terms = int(lead > _TIE), self._weigh(object)[1]
+        return Verdict(label, chance if label else 1 - chance, terms, abs(lead) <= _TIE)
+
+    def _weigh(self, object: OpenObject) -> tuple[float, list[int]]:
+        """The log-odds, and their terms in thousandths."""
         total = self.prior_log_odds if object.prior is None else _log_odds(object.prior)
         terms = [int(1000 * total)]
         weights, unmeasured = self.weights, self._unmeasured
@@ -62,7 +91,11 @@ class TwoClasses(Statistics[float]):
             weight = weights.get(worker, unmeasured)[label]
             total += weight
             terms.append(int(1000 * weight))
-        return self.decide(total, terms)
+        if object.strengths:
+            for place, (label, shift) in enumerate(self.shifts(object), 1):
+                total += (2 * label - 1) * shift
+                terms[place] += int((2 * label - 1) * 1000 * shift)
+        return total, terms
 
     def decide(self, log_odds: float, weights: list[int]) -> Verdict:
         """The verdict at these log-odds. A tie goes to the first class."""

@@ -13,6 +13,7 @@ from msgspec import Struct, field
 
 from adasprt.schemas.classes import Prior
 from adasprt.schemas.errors import FormatError, require_known_format
+from adasprt.schemas.stored.promise import PromiseRecord
 from adasprt.schemas.wire.notes import BudgetReport
 from adasprt.schemas.wire.outputs import DecisionReason, Doubt, LabelRequested, WorkRefused
 
@@ -32,6 +33,8 @@ class Purpose(IntEnum):
     ORDINARY = 1
     WARM_UP = 2
     AUDIT = 3
+    #: It is bound for a trusted worker, and first gets more labels to be measured against theirs.
+    CHECK = 4
 
 
 class OpenObject(Struct, array_like=True, omit_defaults=True, tag="o1", eq=False, gc=False):
@@ -66,6 +69,8 @@ class OpenObject(Struct, array_like=True, omit_defaults=True, tag="o1", eq=False
     revisions: dict[str, int] | None = None
     #: The highest revision of an `object.reopened`.
     reopened: int | None = None
+    #: The decision that the promise has drawn for an audit.
+    audited: int | None = None
 
 
 Outcome = DecisionReason | Literal["cancelled"]
@@ -89,6 +94,9 @@ class ClosedObject(Struct, array_like=True, omit_defaults=True, tag="c1", gc=Fal
     doubt: Doubt | None = None
     #: With more than two classes, the one that the weights speak for, against the rest.
     leading: int | None = None
+    checked: bool = False
+    #: The trusted worker whose label `truth` is, unless it was verified.
+    trusted: str | None = None
     # The rest is as in `OpenObject`, and serves `object.reopened`.
     workers: tuple[str, ...] | None = None
     passed: tuple[str, ...] = ()
@@ -118,6 +126,13 @@ class WorkerRecord(Struct, array_like=True, tag="w1", gc=False):
     rests_until: int
     away: bool = False
     trusted: bool = False
+    #: What their labels have cost. Release 0.1.0 did not keep it.
+    spend: float | None = None
+
+    @property
+    def paid(self) -> float:
+        """`spend`, or today's price for each label where that is not known."""
+        return self.labels * self.price if self.spend is None else self.spend
 
 
 class WantRecord(Struct, array_like=True, tag="a2", gc=False):
@@ -150,6 +165,8 @@ class Totals(Struct, gc=False):
     doubts: dict[str, int] = field(default_factory=dict)
     #: Answers to `work.wanted` that gave no work.
     refused: int = 0
+    #: Trusted labels that `object.verified` has contradicted.
+    overruled: int = 0
 
 
 class BudgetShare(Struct, gc=False):
@@ -180,6 +197,9 @@ class Ledger(Struct, tag="l1"):
     #: The first time that was known, in milliseconds. It stands in for an `opened` of 0.
     since: int = 0
     share: BudgetShare | None = None
+    #: The objects that got more labels before their trusted one.
+    lessons: int = 0
+    promise: PromiseRecord | None = None
 
 
 class Checkpoint(Struct, tag="p1"):

@@ -23,6 +23,7 @@ _decode = msgspec.json.Decoder(Event).decode
 _TYPES = ", ".join(str(kind.__struct_config__.tag) for kind in Event.__args__)
 # A string that never closes takes the rest with it, which keeps the search linear.
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_NOT_FINITE = re.compile(rb'"(\w{1,40})" ?: ?(NaN|-?Infinity)')
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
@@ -39,12 +40,19 @@ def decode_event(data: bytes) -> Event:
     except msgspec.DecodeError as error:
         if data.startswith(codecs.BOM_UTF8):
             return decode_event(data.lstrip(codecs.BOM_UTF8))
-        raise InputError(f"not JSON: {error}" if data else "the event is empty") from None
+        raise InputError(why_not_json(data, error) if data else "the event is empty") from None
     except UnicodeDecodeError:
         raise InputError("the event is not UTF-8") from None
     if type(event) is LabelSubmitted and event.label is None and event.revision is None:
         raise InputError("label: is null; that takes an answer back, and so needs a revision")
     return event
+
+
+def why_not_json(data: bytes, error: Exception) -> str:
+    """Many writers put out NaN or Infinity, which JSON lacks. Those are named with their field."""
+    if found := _NOT_FINITE.search(data):
+        return f"{found[1].decode()}: must be a finite number, got {found[2].decode()}"
+    return f"not JSON: {error}"
 
 
 def check_nesting(data: bytes, limit: int = limits.NESTING) -> None:

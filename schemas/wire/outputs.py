@@ -5,7 +5,9 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 Time = Annotated[str, Meta(extra_json_schema={"format": "date-time"})]
-DecisionReason = Literal["boundary", "max_labels", "exhausted", "verified", "deadline", "budget"]
+DecisionReason = Literal[
+    "boundary", "max_labels", "exhausted", "verified", "deadline", "budget", "trusted"
+]
 WithdrawalReason = Literal[
     "expired", "decided", "cancelled", "worker_inactive", "not_eligible", "worker_away"
 ]
@@ -68,6 +70,8 @@ class ObjectDecided(_Output, frozen=True, tag="object.decided"):
     doubt: Doubt | None = None
     revision: int | None = None
     probabilities: dict[str, float] | None = None
+    #: Whether true or trusted labels back `confidence`. Only release 0.1.0 leaves it out.
+    checked: bool | None = None
 
 
 class EventRejected(_Output, frozen=True, tag="event.rejected"):

@@ -51,6 +51,8 @@ class ObjectView(Struct, frozen=True, kw_only=True):
     explanation: str
     label: str | None = None
     confidence: float | None = None
+    #: Whether true or trusted labels back `confidence`.
+    checked: bool = False
     labels: list[LabelView]
     prior_log_odds: float
     log_odds: float
@@ -62,7 +64,7 @@ class ObjectView(Struct, frozen=True, kw_only=True):
     request: RequestView | None = None
     #: Workers who declined or whose request was withdrawn, while it is open.
     passed: list[str] = []
-    purpose: Literal["warm-up", "audit"] | None = None
+    purpose: Literal["warm-up", "audit", "check"] | None = None
     closed_at: Time | None = None
     doubt: Doubt | None = None
     #: When it will be decided at the latest, while it is open.
@@ -113,6 +115,10 @@ class WorkerView(Struct, frozen=True, kw_only=True):
     open_requests: int
     capacity: int
     price: float
+    #: Their labels are taken as true, so their rates are not measured.
+    trusted: bool = False
+    #: What their labels have cost.
+    spend: float = 0.0
 
 
 class ConfusionView(Struct, frozen=True, kw_only=True):

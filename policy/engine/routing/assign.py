@@ -165,9 +165,7 @@ class Assign(Routing):
             if drawn := self._exploration.draw(object, left):
                 return drawn
         elif not left[0].free:
-            leeway, claim = (
-                self._claim(object, outlook, best) if self._by_regret() else (0.0, None)
-            )
+            leeway, claim = self._claim(object, outlook, best) if self._by_regret() else (0.0, None)
             lowest, ceiling, bar = risk[best], outlook.ceiling(best, forced), outlook.bar
             left = [
                 worker

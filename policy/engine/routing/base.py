@@ -95,14 +95,15 @@ class Routing(ABC):
         """The step of a settled object while more workers may be about to arrive."""
         return "boundary"
 
-    def _asks_again(self) -> bool:
+    def asks_again(self) -> bool:
+        """Whether a request that expired may go to the same worker again."""
         return self._rules.ask_again
 
     def _after_lapses(self, object: OpenObject, step: Step) -> Step:
         """Silence exhausts nothing: the object asks those workers again, or waits for them."""
         if all(self._roster.workers[id].place < 0 for id in object.lapsed):
             return step
-        if self._asks_again():
+        if self.asks_again():
             waits = isinstance(step, Wait) and step.reason != "busy"
             return ASK_AGAIN if waits or isinstance(step, str) else step
         return _UNANSWERED if step == "exhausted" else step

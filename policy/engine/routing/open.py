@@ -31,9 +31,10 @@ class Open(Routing):
 
     def _find(self, object: OpenObject, planner: Planner[Any], belief: Any, forced: bool) -> Step:
         roster, step = self._roster, None
+        team = roster.announced - roster.announced_trusted
         if object.workers is not None:
             step = self._check_list(object, object.workers)
-        elif roster.announced and 2 * roster.announced >= len(roster.workers):
+        elif team and team >= len(roster.workers) - roster.announced:
             step = self._check_roster(object)
         return _PAUSED if step is None and self._rules.paused else step
 
@@ -70,6 +71,7 @@ class Open(Routing):
         """Those who may not answer an open request."""
         roster, labels = self._roster, object.labels
         found = [*labels, *(id for id in object.passed if id not in labels)]
+        found += [id for id in roster.trusted if id not in found]
         if roster.useless and object.purpose is not Purpose.AUDIT:
             left = unasked(object, object.workers or roster.useless)
             useless = [id for id in left if id in roster.useless]

@@ -11,5 +11,6 @@ class Pull(Assign):
     def _by_regret(self) -> bool:
         return True
 
-    def _asks_again(self) -> bool:
+    def asks_again(self) -> bool:
+        """Whether a request that expired may go to the same worker again."""
         return True
