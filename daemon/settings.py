@@ -84,6 +84,7 @@ class Settings(BaseSettings):
     paused: bool = _rule("paused", "No new requests. Labels still count.")
     retention: float = _rule("retention", "Seconds for which a decided object is remembered.")
     max_open_objects: int = _rule("max_open_objects", "New objects past this many are refused.")
+    start_objects: int = _rule("start_objects", "Objects under way before anything is learned.")
     warmup_objects: int = _rule("warmup_objects", "Objects labelled in full on a fresh start.")
     warmup_labels: int = _rule("warmup_labels", "The most labels for one warm-up object.")
     audit_share: float = _rule("audit_share", "Share of objects that measure the workers.")

@@ -38,6 +38,7 @@ class Rules(msgspec.Struct, frozen=True, kw_only=True):
     paused: bool = False
     retention: float = 604800
     max_open_objects: int = 2_000_000
+    start_objects: int = 10
     warmup_objects: int = 16
     warmup_labels: int = 40
     audit_share: float = 0.05
@@ -65,6 +66,7 @@ class Rules(msgspec.Struct, frozen=True, kw_only=True):
             ("expected_objects", 1, 10**15),
             ("retention", 0.001, _CENTURY),
             ("max_open_objects", 1, 10**12),
+            ("start_objects", 1, 10**9),
             ("warmup_objects", 0, 10**9),
             ("warmup_labels", 1, most),
             ("audit_share", 0, 1),

@@ -17,6 +17,7 @@ from adasprt.connectors.models.connector import Connector, DeclinedError
 from adasprt.connectors.models.objects import read_objects
 from adasprt.connectors.models.prompt import Prompt
 from adasprt.offline.files.options import ReadOptions
+from adasprt.schemas.rules import Rules
 
 
 class _SettleError(Exception):
@@ -87,6 +88,10 @@ def _defaults(models: Sequence[ModelConfig], objects: int, given: set[str]) -> d
     """Settings of its own daemon that follow from the two files."""
     # A request expires only while the connector or the endpoint is down.
     defaults: dict[str, object] = {"ask_again": True}
+    # The slow start would leave most calls unmade for the first thousand labels. Half as many
+    # again stand for those whose labels await the next fit.
+    calls = sum(model.concurrency for model in models)
+    defaults["start_objects"] = max(Rules().start_objects, calls + calls // 2)
     if given & {"budget", "target_accuracy"}:
         defaults["expected_objects"] = objects
     return defaults

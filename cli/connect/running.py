@@ -4,12 +4,13 @@ import asyncio
 import functools
 import inspect
 import math
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
+import msgspec
 import typer
 
 from adasprt.cli.connect.progress import showing_progress
@@ -157,23 +158,21 @@ async def _daemon(connection: Connection) -> AsyncIterator[Client]:
         client = await stack.enter_async_context(
             connect(settings, url, patience=patience, first_patience=min(patience, _SHORT_PATIENCE))
         )
-        if connection.url is not None:
-            _require_same_settings(settings, await client.status(), client.url)
+        await client.status()
+        await _require_same_settings(connection.settings, client, own=connection.url is None)
         yield client
 
 
-def _require_same_settings(settings: Settings, status: Status, url: str) -> None:
+async def _require_same_settings(settings: Settings, client: Client, *, own: bool) -> None:
     """A limit that the user typed must not be dropped in silence."""
-    shown: Mapping[str, object] = {name: getattr(status, name) for name in status.__struct_fields__}
-    given = [name for name in RULES if name in settings.model_fields_set]
-    for name in given:
-        if name in shown and shown[name] != getattr(settings, name):
-            raise InputError(
-                f"{name}: the daemon at {url} has {shown[name]!r}, and not "
-                f"{getattr(settings, name)!r}; with --url, settings are given to that daemon"
-            )
-    if unused := [name for name in given if name not in shown]:
-        note(f"The daemon at {url} goes by its own settings, so not by these: {', '.join(unused)}.")
+    in_force = await client.settings()
+    wanted = msgspec.json.decode(msgspec.json.encode(settings.rules))
+    for name in RULES:
+        if name in settings.model_fields_set and in_force.get(name) != wanted[name]:
+            differs = f"{name}: the job has {in_force.get(name)!r}, and not {wanted[name]!r}"
+            if not own:
+                raise InputError(f"{differs}; leave it out, or change it with `adasprt set`")
+            note(f"{differs}: what `adasprt set` has stored beats a flag.")
 
 
 async def _write_decisions(client: Client, path: Path, order: Sequence[str]) -> None:

@@ -17,7 +17,6 @@ from adasprt.schemas.stored.state import OpenObject, Purpose
 
 #: A young model carries one object under way for this many labels that it has seen.
 _LABELS_PER_OBJECT = 5
-_FEWEST_UNDER_WAY = 10
 #: Milliseconds after which labels that no fit has covered stop holding new objects back.
 _REFIT_PATIENCE = 30_000
 
@@ -61,7 +60,7 @@ class Exploration:
         self._warm_up_share = math.ceil(rules.warmup_objects / partitions) if cold else 0
         self.young = statistics.labels < MATURE_LABELS
         allowed = max(
-            rules.warmup_objects, _FEWEST_UNDER_WAY, statistics.labels // _LABELS_PER_OBJECT
+            rules.warmup_objects, rules.start_objects, statistics.labels // _LABELS_PER_OBJECT
         )
         self._allowed = math.ceil(allowed / partitions)
         self._unfitted = 0

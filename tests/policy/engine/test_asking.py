@@ -118,6 +118,12 @@ def test_a_list_that_arrives_after_a_label_takes_an_unlisted_request_back():
     ]
 
 
+def test_start_objects_widens_the_slow_start():
+    harness = Harness(start_objects=300)
+    harness.send(*(worker(f"w{i}") for i in range(100)), *backlog(1000))
+    assert len(harness.requests()) == 300
+
+
 def test_a_fresh_job_starts_few_of_ten_thousand_objects_until_it_has_learned():
     harness = Harness()
     harness.send(*(worker(f"w{i}") for i in range(2000)), *backlog(10_000))
