@@ -11,6 +11,7 @@ import numpy as np
 from adasprt.offline.files.checks import looks
 from adasprt.offline.files.formats.detect import export_format
 from adasprt.offline.files.formats.events import holds_events
+from adasprt.offline.files.formats.headerless import has_labels_for_header
 from adasprt.offline.files.sources import Member
 from adasprt.offline.files.tables import names
 from adasprt.offline.files.tables.column import Column, Encoder, chained
@@ -18,6 +19,7 @@ from adasprt.offline.files.tables.load import tables_in
 from adasprt.offline.files.tables.records import columns_of, lone_object, records_in
 from adasprt.offline.files.tables.table import Table, require_few_columns, require_few_omitted
 from adasprt.offline.files.tally import Tally
+from adasprt.schemas import limits
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.text import listed, quote
 
@@ -128,7 +130,7 @@ class Collection:
             self._faults.append(member._replace(fault=str(error)))
         else:
             for table in tables:
-                self._add(table)
+                self._add(_with_true_header(table))
             if not any(map(len, tables)):
                 self._empty.append(member.path)
 
@@ -167,8 +169,30 @@ class Collection:
                 map(names.label_fit, table.header)
             )
         classes = tally.counted[2].keys
-        named = any(names.label_fit(name) or names.is_answers(name) for name in table.header)
+        named = any(names.label_fit(n) or names.is_answers(n) for n in table.header)
+        named = named and any(map(looks.may_be_classes, table.columns))
         return named or any(looks.may_be_classes(c) and c.keys <= classes for c in table.columns)
+
+
+def _with_true_header(table: Table) -> Table:
+    """One worker's file may have no header: just labels, or an id and a label on each line."""
+    lone = len(table.columns) == 1 and table.named and not names.known_names(table.header)
+    if lone or has_labels_for_header(table):
+        table = table.without_header()
+    if table.named or len(table.columns) > 2 or not len(table):
+        return table
+    *ids, labels = table.columns
+    if (
+        any(len(column.values) < len(table) for column in ids)
+        or len(labels.values) > limits.CLASSES
+    ):
+        return table
+    return replace(
+        table,
+        columns=[*(c.named("id") for c in ids), labels.named("label")],
+        named=True,
+        reread=None,
+    )
 
 
 def _few_records(data: bytes) -> list[dict[str, Any]] | None:

@@ -1,8 +1,10 @@
 """Reading label files, whatever their format."""
 
 import codecs
+import gc
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from itertools import chain
 
@@ -33,6 +35,19 @@ from adasprt.schemas.text import (
 _GUESS = ReadOptions()
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Parsing makes millions of objects and no cycles, and the collector would double its time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_without_collection()
 def read_labels(
     path: Source | Sequence[Source], truth: Source | None = None, options: ReadOptions = _GUESS
 ) -> LabelSet:

@@ -259,7 +259,8 @@ def _by_object(objects: Column, workers: Column, values: Numbers) -> dict[str, d
         order = np.argsort(ranks, kind="stable")
         who, values = who[order], values[order]
     ranked = np.argsort(first, kind="stable")
-    names = np.array(objects.values, object)[ranked].tolist()
+    in_order = (first[1:] > first[:-1]).all()
+    names = objects.values if in_order else np.array(objects.values, object)[ranked].tolist()
     pairs = zip(np.array(workers.values, object)[who].tolist(), values.tolist(), strict=True)
     given = map(dict, map(islice, repeat(pairs), objects.counts[ranked].tolist()))
     return dict(zip(names, given, strict=True))

@@ -4,7 +4,17 @@ import argparse
 import os
 import platform
 
-from tests.benchmarks import classes, commands, embedded, engine, kafka, latency, models, numerics
+from tests.benchmarks import (
+    classes,
+    commands,
+    embedded,
+    engine,
+    files,
+    kafka,
+    latency,
+    models,
+    numerics,
+)
 from tests.benchmarks.measuring import HEADING, Bench
 
 BENCHMARKS = {
@@ -25,6 +35,8 @@ BENCHMARKS = {
         numerics.tables,
         numerics.backtest,
         models.in_flight,
+        files.reading,
+        files.reading_growth,
         commands.start_up,
         commands.tenfold,
     )

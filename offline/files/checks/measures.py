@@ -62,6 +62,15 @@ def agreement(groups: Numbers, labels: Numbers) -> Agreement:
     return kappa(pairs_within(groups, labels), pairs_within(groups), chance(labels))
 
 
+def agreement_within_and_across(
+    groups: Numbers, parts: Numbers, labels: Numbers
+) -> tuple[Agreement, Agreement]:
+    """Among the pairs in one part of a group, and among those in different parts of one."""
+    equal, pairs, by_chance = pairs_within(parts, labels), pairs_within(parts), chance(labels)
+    across = pairs_within(groups, labels) - equal, pairs_within(groups) - pairs
+    return kappa(equal, pairs, by_chance), kappa(*across, by_chance)
+
+
 def kappa(equal: float, pairs: float, by_chance: float) -> Agreement:
     """The agreement of `pairs` pairs of labels, of which `equal` are equal."""
     if not pairs or by_chance > 1 - 1e-9:

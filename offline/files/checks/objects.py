@@ -1,16 +1,16 @@
 """Doubts about the object: it lumps different things together, or splits one thing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from adasprt.offline.files.checks import looks, measures
 from adasprt.offline.files.checks.asking import Choice, Doubt, option
 from adasprt.offline.files.checks.reading import Reading
-from adasprt.offline.files.checks.roles import suggested
+from adasprt.offline.files.checks.roles import suggested, telling_apart
 from adasprt.offline.files.tables import names
 from adasprt.offline.files.tables.column import Column, group_codes
-from adasprt.offline.files.tables.table import FILE
+from adasprt.offline.files.tables.table import FILE, FOLDER, shown
 from adasprt.schemas.text import quote
 
 _TRUE_REPEATS = (
@@ -29,6 +29,7 @@ def lost_as_repeats(reading: Reading) -> Iterator[Doubt]:
     by_chance = lost * (1 - measures.chance(reading.labels.codes))
     unrelated = lost >= 10 and reading.changed > 0.6 * by_chance
     many = lost >= len(reading) / 10
+    most = lost > 0.6 * len(reading) and reading.changed > 0
     cause = (
         f"with {quote(objects.name)} as the object, {lost:,} of {len(reading):,} labels repeat a "
         "worker and an object, and would be dropped"
@@ -37,7 +38,7 @@ def lost_as_repeats(reading: Reading) -> Iterator[Doubt]:
     ranked = sorted(others, key=lambda c: (-names.object_fit(c.name), not looks.is_content(c)))
     for column in ranked[:40]:
         again = names.is_occasion(column.name)
-        telling = (many and unrelated) if again else (many or unrelated)
+        telling = (most or (many and unrelated)) if again else (many or unrelated)
         if telling and _tells_apart(reading, column):
             choices = _finer_choices(objects, column)
             yield Doubt(
@@ -47,7 +48,16 @@ def lost_as_repeats(reading: Reading) -> Iterator[Doubt]:
                 _TRUE_REPEATS,
             )
             return
-    if unrelated and lost >= 0.45 * len(reading) and names.object_fit(objects.name) < 5:
+    parts = [c for c in ranked if not names.is_occasion(c.name)] if many and unrelated else []
+    if len(parts := telling_apart(objects.codes, parts, reading.workers)) > 1:
+        every = option("object-column", *objects.name.split(" + "), *(c.name for c in parts))
+        yield Doubt(
+            f"{cause}; {shown(parts)} tell them apart",
+            [objects, *parts, reading.workers],
+            [Choice(every, "if they are the object together")],
+            _TRUE_REPEATS,
+        )
+    elif unrelated and lost >= 0.45 * len(reading) and names.object_fit(objects.name) < 5:
         yield Doubt(
             f"{cause}. Name the object with --object-column, which takes several columns as A,B",
             [objects, reading.workers, *ranked],
@@ -55,6 +65,42 @@ def lost_as_repeats(reading: Reading) -> Iterator[Doubt]:
             _TRUE_REPEATS,
             role="object",
         )
+
+
+def one_account(reading: Reading, inputs: Sequence[Column] = ()) -> Iterator[Doubt]:
+    """People who each run a tool for themselves are all its user 1, in files about one thing."""
+    table, objects = reading.table, reading.objects
+    if table.paths is None or table.files == 1 or len(reading.workers.values) > 1:
+        return
+    files = table.paths.codes[reading.rows]
+    varying = [column.take(reading.rows) for column in inputs if len(column.values) > 1]
+    for columns in ([objects], varying):
+        about = group_codes(*(column.codes for column in columns)) if columns else None
+        if about is None or measures.distinct(about) > len(reading) / 1.5:
+            continue
+        # One person's exports of different days hold the same labels.
+        if not measures.determines(about, reading.labels.codes):
+            stems = table.lookup(FILE)
+            part = FILE if stems is not None and len(stems.values) == table.files else FOLDER
+            name = (
+                "" if columns == [objects] else option("object-column", *(c.name for c in columns))
+            )
+            fits = measures.repeats(about, files) <= len(reading) / 10
+            yield Doubt(
+                f"every file has the same {quote(reading.workers.name)}, but they label the same "
+                "things differently",
+                [reading.workers, *columns],
+                [
+                    Choice(
+                        f"{name} {option('worker-column', part)}".strip(),
+                        "if each is another worker's",
+                    )
+                ]
+                * fits,
+                "If they are all one worker's, name that column with --worker-column.",
+                role="worker",
+            )
+            return
 
 
 def _tells_apart(reading: Reading, column: Column) -> bool:
@@ -85,26 +131,30 @@ def _finer_choices(objects: Column, column: Column) -> list[Choice]:
 def lumped(reading: Reading) -> Iterator[Doubt]:
     """With few labels from each worker nothing repeats, but labels still follow the true object."""
     objects, labels = reading.objects.codes, reading.labels.codes
-    for column in reading.others(looks.may_name_objects):
+    for column in reading.others(lambda c: looks.may_name_objects(c) or names.is_setting(c.name)):
         if len(column.values) > len(reading) / 1.5 or measures.determines(objects, column.codes):
             continue
-        if column.filled.mean() < 0.95 or len(column.values) <= 2 * len(reading.labels.values):
+        # A worker's own id or words go with the worker or the label.
+        if column.filled.mean() < 0.95 or measures.determines(column.codes, labels):
             continue
-        finer, chance = group_codes(objects, column.codes), measures.chance(labels)
-        equal, pairs = measures.pairs_within(finer, labels), measures.pairs_within(finer)
-        within = measures.kappa(equal, pairs, chance)
-        equal, pairs = (
-            measures.pairs_within(objects, labels) - equal,
-            measures.pairs_within(objects) - pairs,
-        )
-        across = measures.kappa(equal, pairs, chance)
-        gap = within.kappa - across.kappa
-        clear = gap > max(within.kappa / 2, 4 * (within.error + across.error))
-        # A worker's own words about a label also go with that label.
-        if clear and not measures.determines(column.codes, labels):
+        finer = group_codes(objects, column.codes)
+        parts = measures.distinct(finer)
+        if not 1.2 * len(reading.objects.values) <= parts <= len(reading) / 1.5:
+            continue
+        if (
+            measures.determines(reading.workers.codes, column.codes)
+            and reading.workers.counts.mean() > 3
+        ):
+            continue
+        within, across = measures.agreement_within_and_across(objects, finer, labels)
+        gap, error = within.kappa - across.kappa, within.error + across.error
+        apart = gap > max(within.kappa / 2, 4 * error)
+        together = across.kappa > max(within.kappa / 2, 3 * across.error) or gap < -error
+        named = names.object_fit(column.name) or names.is_setting(column.name)
+        if apart or (named and not together and not names.is_occasion(column.name) and error > 0.1):
             yield Doubt(
-                f"labels on one {quote(reading.objects.name)} agree only where "
-                f"{quote(column.name)} is the same too, so it seems to hold several objects",
+                f"one {quote(reading.objects.name)} comes with several values of "
+                f"{quote(column.name)}, and its labels do not seem to be about one thing",
                 [reading.objects, column],
                 _finer_choices(reading.objects, column),
                 "If it is the object all the same, name it with --object-column.",
@@ -120,7 +170,9 @@ def reused_ids(reading: Reading) -> Iterator[Doubt]:
     objects = reading.objects
     in_file = group_codes(objects.codes, reading.table.paths.codes[reading.rows])
     shared = measures.distinct(in_file) - len(objects.values)
-    for column in reading.others(lambda column: column.name != FILE and looks.is_content(column)):
+    for column in reading.others(
+        lambda column: column.name != FILE and names.is_content(column.name)
+    ):
         texts = column.map(lambda cell: " ".join(cell.split())).codes
         filled = column.filled
         own = objects.codes[filled]

@@ -17,22 +17,45 @@ _CROWD = 30
 
 def named_like_items(raters: list[str]) -> bool:
     """Whether most of the names are those of objects or questions."""
+    own = _own_words(raters)
+    if all(len(words) == 1 and words[0].isalpha() for words in own) and own[0] != names.words(
+        raters[0]
+    ):
+        return False  # `Ann (relevant?)`, `Bo (relevant?)`
     return 2 * sum(map(names.is_item, raters)) > len(raters)
 
 
 def named_like_fields(raters: list[str]) -> list[str]:
-    """The names that describe an object, or sum up its raters."""
-    found = [name for name in raters if names.is_field(name) or names.is_summary(name)]
+    """The names that describe an object, or sum up its raters. `tone_ann` and `tone_bo` do not."""
+    own = (" ".join(words) or name for words, name in zip(_own_words(raters), raters, strict=True))
+    found = [
+        name
+        for name, words in zip(raters, own, strict=True)
+        if (names.is_field(words) or names.is_summary(words)) and not names.is_named_rater(name)
+    ]
     return found if len(raters) < _CROWD or 5 * len(found) > len(raters) else []
+
+
+def _own_words(raters: list[str]) -> list[tuple[str, ...]]:
+    """Each name without the words that all have."""
+    each = list(map(names.words, raters))
+    shared = set(each[0]).intersection(*each) if len(each) > 1 else set()
+    return [tuple(word for word in words if word not in shared) for words in each]
 
 
 def seems_transposed(reading: Reading) -> bool:
     """Whether labels follow the column more than the row, as they would follow an object."""
-    if len(reading.workers.values) < 5:
+    if len(reading.workers.values) < 5 or _is_crowd(reading):
         return False
     rows, columns = _agreements(reading)
     gap = columns.kappa - rows.kappa
     return rows.kappa < 0.2 and gap > max(0.15, 2 * (rows.error + columns.error))
+
+
+def _is_crowd(reading: Reading) -> bool:
+    """Many workers, each on a small part of many more objects. Some crowds hardly agree."""
+    workers, objects = len(reading.workers.values), len(reading.objects.values)
+    return workers >= _CROWD and objects > 2 * workers and len(reading) < workers * objects / 4
 
 
 def objection(reading: Reading) -> str:
@@ -41,7 +64,8 @@ def objection(reading: Reading) -> str:
     if (look := looks.look(labels)) not in ("", "text"):
         return f"their values look like {look}"
     if sum(map(names.is_named_rater, raters)) == len(raters):
-        return ""
+        wide = len(raters) > len(reading.objects.values) and seems_transposed(reading)
+        return "labels follow the column more than the row" if wide else ""
     if named_like_items(raters):
         return "they are named like objects or questions"
     if fields := named_like_fields(raters):
@@ -50,6 +74,8 @@ def objection(reading: Reading) -> str:
         pairs = measures.distinct(group_codes(reading.workers.codes, labels.codes))
         if pairs == len(labels.values):
             return "no two of them have a value in common"
+    if _is_crowd(reading):
+        return _options(reading)
     return _options(reading) or _constant(reading) or _unrelated(reading)
 
 

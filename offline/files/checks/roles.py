@@ -7,9 +7,9 @@ import numpy as np
 
 from adasprt.offline.files.checks import looks
 from adasprt.offline.files.checks.asking import Choice, naming
-from adasprt.offline.files.checks.measures import agreement, alike, determines, repeats
+from adasprt.offline.files.checks.measures import agreement, alike, determines, distinct, repeats
 from adasprt.offline.files.tables import names
-from adasprt.offline.files.tables.column import Column
+from adasprt.offline.files.tables.column import Column, Numbers, group_codes
 from adasprt.offline.files.tables.table import Table
 
 _MOST_ROWS = 200_000
@@ -41,6 +41,35 @@ def suggested(table: Table) -> list[Choice]:
     roles |= {"label": labels[0]} if len(labels) == 1 else {}
     options = " ".join(naming(part, f"{role}-column", column) for role, column in roles.items())
     return [Choice(options, "if each row is one worker's label")]
+
+
+def telling_apart(
+    objects: Numbers | None, columns: Sequence[Column], worker: Column
+) -> list[Column]:
+    """The fewest columns under which, beside `objects`, no worker answers anything twice.
+
+    Workers must still share objects, as they would not under a time or a row's own id.
+    """
+
+    def groups(column: Column) -> bool:
+        answer = names.label_fit(column.name) > 1 or looks.is_time(column)
+        return 1 < len(column.values) <= len(column) / 1.5 and not answer
+
+    so_far = np.zeros(len(worker), np.intp) if objects is None else objects
+    left = list(filter(groups, columns))[:_MOST_COLUMNS]
+    chosen: list[Column] = []
+    lost = start = repeats(so_far, worker.codes)
+    while lost > start / 50 and left and len(chosen) < 4:
+        finer = {column: group_codes(so_far, column.codes) for column in left}
+        left = [column for column in left if distinct(finer[column]) <= len(worker) / 1.5]
+        after = {column: repeats(finer[column], worker.codes) for column in left}
+        best = min(left, key=after.__getitem__, default=None)
+        if best is None or after[best] > 0.8 * lost:
+            break
+        so_far, lost = finer[best], after[best]
+        chosen.append(best)
+        left.remove(best)
+    return chosen if lost <= start / 50 else []
 
 
 def is_answer(column: Column, ids: Sequence[Column]) -> bool:

@@ -21,6 +21,9 @@ from adasprt.schemas.text import listed, quote
 #: The object, the worker and the label.
 Roles = tuple[Column, Column, Column]
 
+#: What a status says of an answer that does not count.
+NO_ANSWER = frozenset({"discarded", "draft", "rejected", "skipped", "cancelled", "canceled"})
+
 _CONDITION = re.compile(r"(.+?)(!?)=(.*)", re.DOTALL)
 
 
@@ -61,6 +64,11 @@ def without(table: Table, tally: Tally, rows: Mask, cause: str) -> Table:
     """The table without some rows, which are counted under their cause."""
     tally.skipped[cause] += int(rows.sum())
     return table.take(~rows)
+
+
+def status_causes(status: Column) -> Column:
+    """For each row the status that rules it out, or ""."""
+    return status.map(lambda cell: key if (key := label_key(cell)) in NO_ANSWER else "")
 
 
 def condition(text: str) -> tuple[str, bool, str]:
@@ -143,6 +151,7 @@ def count_export(
 ) -> None:
     """As `count_rows`, and check what a tool's own ids leave open."""
     reading = count_rows(table, tally, roles, gold=gold, dropped=dropped)
+    tally.weigh(objects.one_account(reading, inputs))
     if tally.options.object_column and not tally.options.repeats:
         tally.weigh(replace(doubt, role="note") for doubt in objects.lost_as_repeats(reading))
     tally.weigh(objects.reused_ids(reading))

@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
-from adasprt.offline.files.formats.columns import condition, named
+from adasprt.offline.files.formats.columns import flagged, named, status_causes
 from adasprt.offline.files.shapes import ticks
 from adasprt.offline.files.shapes.nesting import as_path, reached
 from adasprt.offline.files.shapes.stacking import family, listed_columns, stacked, ticked_items
 from adasprt.offline.files.tables import names
+from adasprt.offline.files.tables.column import Column
 from adasprt.offline.files.tables.table import KEY, Table
 from adasprt.offline.files.tally import Tally
 from adasprt.schemas.errors import InputError
@@ -76,10 +77,25 @@ def _along_paths(table: Table, tally: Tally) -> Table:
     if found is table:
         return table
     if len(found) != len(table):
-        found = reached(found, [condition(text)[0] for text in tally.conditions], lists=False)
+        found = _without_unfinished(found, tally, roles.get("label_column", ""))
     tally.options = replace(options, **roles, **lists)  # type: ignore[arg-type]
     tally.gold_column = tally.gold_column and path(tally.gold_column)
     return found
+
+
+def _without_unfinished(table: Table, tally: Tally, label: str) -> Table:
+    """Along the way to the label, an answer may say that it was discarded or cancelled."""
+    steps = label.split(".")
+    for parent in (".".join(steps[:n]) for n in range(1, len(steps))):
+        status, cancelled = f"{parent}.status", f"{parent}.was_cancelled"
+        marks = reached(table, [status, cancelled], lists=False)
+        causes = Column.constant("", "cancelled", len(table)).only(flagged(marks, cancelled))
+        if marks.has(status.casefold()) and status != label:
+            causes = status_causes(named(marks, status, ""))
+        for cause in filter(None, causes.values):
+            tally.skipped[cause] += int(causes.where(cause.__eq__).sum())
+        table = table.take(~causes.filled)
+    return table
 
 
 def _by_key(table: Table, tally: Tally) -> Table:

@@ -7,7 +7,7 @@ from adasprt.offline.files.checks import raters as rater_checks
 from adasprt.offline.files.checks.asking import Choice, Doubt, naming
 from adasprt.offline.files.checks.roles import suggested
 from adasprt.offline.files.formats import wide
-from adasprt.offline.files.formats.matrix import sharing_classes, values_in, with_few_classes
+from adasprt.offline.files.formats.matrix import linked, values_in, with_few_classes
 from adasprt.offline.files.tables import names
 from adasprt.offline.files.tables.cells import MISSING, label_key
 from adasprt.offline.files.tables.column import Column
@@ -26,7 +26,8 @@ def has_labels_for_header(table: Table) -> bool:
     below = frozenset().union(*(column.keys for column in table.columns))
     # `id,1,2` and `,1,2` head raters whose labels are 1 and 2.
     odd = len(set(keys)) < len(keys) or len(keys) < len(table.header) - 1
-    return odd and set(keys) <= below and len(below) <= limits.CLASSES
+    alike = set(keys) <= below or all(key.isdecimal() for key in (*keys, *below))
+    return odd and alike and len(below) <= limits.CLASSES
 
 
 def matches(table: Table, tally: Tally) -> bool:
@@ -65,8 +66,9 @@ def read(table: Table, tally: Tally) -> None:
 
 
 def _sharing(table: Table, tally: Tally) -> list[Column]:
-    raters, doubts = sharing_classes(with_few_classes(values_in(table.columns, tally)))
-    return [] if doubts else raters
+    values = with_few_classes(values_in(table.columns, tally))
+    found = {column for group in linked(values)[:1] for column in group}
+    return [column for column, seen in values.items() if column in found or not seen]
 
 
 def _is_matrix(table: Table, raters: list[Column]) -> bool:
@@ -77,12 +79,10 @@ def _is_matrix(table: Table, raters: list[Column]) -> bool:
         or looks.look(filled[0]) not in ("", "text")
     ):
         return False
-    if len(raters) > 4 or not all(column.filled.all() for column in raters):
-        return True
     # A short list of numbered objects and workers can pass for a matrix of labels.
-    return all(
-        measures.repeats(a.codes, b.codes) > len(table) / 10 for a, b in combinations(raters, 2)
-    )
+    full = [column for column in raters if column.filled.all()] if len(raters) <= 4 else []
+    pairs = combinations(full if len(full) > 2 else [], 2)
+    return all(measures.repeats(a.codes, b.codes) > len(table) / 10 for a, b in pairs)
 
 
 def _question(table: Table, raters: list[Column]) -> InputError:

@@ -68,7 +68,7 @@ def read_storage(table: Table, tally: Tally) -> None:
         table, field(table, None, "", "result"), lambda c: [_answers(_parsed(c))]
     )
     person = field(table, None, "", "completed_by")
-    people = person.map(lambda cell: _person(structure(cell) or cell))
+    people = person.map(lambda cell: text_of(_person(structure(cell) or cell)))
     table = table.changed([people, *columns], [person])
     _count(table, tally, "task.id" if table.has("task.id") else "task", "task.data")
 
@@ -140,7 +140,7 @@ def _gold(table: Table, label: Column) -> Column | None:
 
 
 def _parsed(cell: str) -> Any:
-    return parse(cell.encode(errors="surrogateescape")) if cell.strip() else None
+    return parse(cell) if cell.strip() else None
 
 
 def _record(annotation: Record, by: str) -> Record:
@@ -154,25 +154,24 @@ def _record(annotation: Record, by: str) -> Record:
     return record
 
 
-def _person(value: object) -> str:
-    return text_of(value.get("id", value.get("email")) if isinstance(value, dict) else value)
+def _person(value: object) -> object:
+    return value.get("id", value.get("email")) if type(value) is dict else value
 
 
 def _answers(results: object) -> Record:
     answers: Record = {}
-    for result in dicts(results):
-        if found := _choice(result.get("value")):
-            answers.setdefault(found[0] + text_of(result.get("from_name")), found[1])
+    for result in results if type(results) is list else ():
+        if type(result) is dict and (found := _choice(result.get("value"))):
+            answers.setdefault(f"{found[0]}{result.get('from_name') or ''}", found[1])
     return answers
 
 
 def _choice(value: object) -> tuple[str, str] | None:
     """The kind of question, and the answer."""
+    if type(value) is dict and type(choices := value.get("choices")) is list:
+        single = len(choices) == 1 and type(choices[0]) is str
+        return _USUAL, choices[0] if single else ticks_text(map(_path, choices))
     match value:
-        case {"choices": [str(only)]}:
-            return _USUAL, only
-        case {"choices": [*choices]}:
-            return _USUAL, ticks_text(map(_path, choices))
         case {"rating": rating}:
             return _USUAL, text_of(rating)
         case {"taxonomy": [*paths]}:

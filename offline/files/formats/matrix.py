@@ -75,3 +75,27 @@ def _widened(classes: frozenset[str], possible: Values) -> frozenset[str]:
     kin = [seen for seen in possible.values() if classes & seen.keys()]
     columns = Counter(key for seen in kin for key in seen)
     return classes | {key for key, count in columns.items() if count >= max(3, len(kin) / 4)}
+
+
+def linked(values: Values) -> list[list[Column]]:
+    """Groups of columns that labels in common tie together, the largest first.
+
+    This suits columns with few labels each, which show only some of the classes.
+    """
+    columns = Counter(key for seen in values.values() for key in seen)
+    common = {key for key, count in columns.items() if count > 1}
+    groups: list[tuple[set[str], list[Column]]] = []
+    for column, seen in values.items():
+        keys = common.intersection(seen)
+        if 2 * sum(seen[key] for key in keys) < seen.total() or not seen:
+            continue
+        members = [column]
+        for group in [group for group in groups if group[0] & keys]:
+            groups.remove(group)
+            group[1].extend(members)
+            keys, members = keys | group[0], group[1]
+        groups.append((keys, members))
+    place = {column: at for at, column in enumerate(values)}
+    return sorted(
+        (sorted(members, key=place.__getitem__) for _, members in groups), key=len, reverse=True
+    )

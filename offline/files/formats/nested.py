@@ -1,34 +1,29 @@
 """Records that hold several answers: in a list, by worker, or in lists that pair up."""
 
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
-from adasprt.offline.files.checks import looks, measures, raters
+from adasprt.offline.files.checks import measures, raters
 from adasprt.offline.files.checks.asking import Choice, Doubt, option
 from adasprt.offline.files.checks.reading import Reading
-from adasprt.offline.files.formats import long
-from adasprt.offline.files.formats.columns import narrowed
+from adasprt.offline.files.formats import long, paired
+from adasprt.offline.files.formats.columns import narrowed, status_causes
+from adasprt.offline.files.formats.ids import no_worker
 from adasprt.offline.files.formats.questions import choose_label
 from adasprt.offline.files.shapes import nesting
-from adasprt.offline.files.shapes.nesting import Items, dicts, form, samples
+from adasprt.offline.files.shapes.nesting import dicts, form, samples
 from adasprt.offline.files.tables import names
-from adasprt.offline.files.tables.cells import label_key
 from adasprt.offline.files.tables.column import Column, joined
 from adasprt.offline.files.tables.table import Table, shown
-from adasprt.offline.files.tables.values import structure
+from adasprt.offline.files.tables.values import structure, text_of
 from adasprt.offline.files.tally import Tally
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.text import quote
 
 Reader = Callable[[Table, Tally], None]
 
-_NO_ANSWER = frozenset({"discarded", "draft", "rejected", "skipped", "cancelled", "canceled"})
 _BOOKKEEPING = frozenset({"status", "state", "type", "agent"})
-_SEPARATORS = ",;| "
-_NOT_VOTES = re.compile(r"(?i)soft|count|dist|prob|suggest|predict|gold|metadata|explanation")
 
 
 def tool(table: Table) -> str:
@@ -42,49 +37,48 @@ def tool(table: Table) -> str:
 
 def reader(table: Table, tally: Tally) -> Reader | None:
     """The reader for the way in which a table's cells hold several answers, if they do."""
-    options = tally.options
-    if (
-        options.rater_columns
-        or options.item_columns
-        or options.rater_rows
-        or _is_flat(table, tally)
-    ):
+    options, given = tally.options, tally.options.worker_column
+    if options.rater_columns or _is_flat(table, tally):
         return None
     held = [column for column in table.columns if form(column)]
     inside = nesting.opened(held)
-    if lists := [c for c in inside if form(c) == "records" and _have(c, _is_worker, tally)]:
-        return partial(_read_records, lists, by_workers=True)
-    people = [c for c in [*table.columns, *inside] if _lists_people(c, tally)]
-    worker = options.worker_column or any(map(names.worker_fit, table.header))
-    keyed = [c for c in _objects_in(held) if _may_be_votes(c, tally)]
-    if keyed and not worker and not _has_worker(inside):
+    records = [column for column in inside if form(column) == "records"]
+    if lists := [column for column in records if _names_workers(column, given)]:
+        return partial(_read_records, lists)
+    worker = given or any(map(_is_worker, table.header)) or _has_worker(inside)
+    keyed = [c for c in _mappings(held) if c.name == options.label_column or _may_be_votes(c)]
+    if keyed and not worker:
         return partial(_read_keys, keyed)
-    if people := [column for column in people if _partners(table, inside, column)]:
-        return partial(_read_pairs, people, inside)
-    records = [c for c in inside if form(c) == "records" and _have(c, names.object_fit, tally)]
-    if records and not any(names.label_fit(c.name) > 1 and not form(c) for c in table.columns):
-        return partial(_read_records, records, by_workers=False)
-    if keyed and worker and not any(map(names.object_fit, table.header)):
+    every = list(dict.fromkeys([*table.columns, *inside]))
+    people = (column for column in every if paired.lists_people(column, given))
+    pairs = {c: found for c in people if (found := paired.partners(c, every, named=bool(given)))}
+    if pairs:
+        return partial(_read_pairs, pairs)
+    if not worker:
+        return None
+    lists = [column for column in records if any(map(names.object_fit, _keys(column)))]
+    if lists and not any(names.label_fit(c.name) > 1 and not form(c) for c in table.columns):
+        return partial(_read_records, lists)
+    if keyed and not any(names.object_fit(column.name) for column in every):
         return partial(_read_items, keyed)
-    if any(form(column) == "object" for column in held) and (worker or _has_worker(inside)):
-        return _read_fields
-    return None
+    return _read_fields if any(form(column) == "object" for column in held) else None
 
 
 def unnamed_votes(table: Table) -> InputError | None:
     """The question for lists of labels that do not say whose each one is."""
     if sum(map(names.is_named_rater, table.header)) > 1:
         return None
-    for column in table.columns:
-        votes = names.is_answers(column.name) and not _NOT_VOTES.search(column.name)
-        if votes and form(column) == "list" and min(map(len, samples(column))) > 1:
-            by_place = option("rater-columns", f"{column.name}.*")
+    for column in filter(_may_be_votes, table.columns):
+        if form(column) in ("list", "records") and min(map(len, samples(column))) > 1:
+            keys = [key for key in _keys(column) if "." not in key]
+            answer = next((key for key in keys if names.label_fit(key)), keys[0] if keys else "")
+            by_place = option("rater-columns", f"{column.name}.*.{answer}".rstrip("."))
             return Doubt(
                 f"found no worker column, and {quote(column.name)} does not say whose labels "
                 "it lists",
                 table.columns,
-                otherwise="Name a list of workers with --worker-column. If each place in the list "
-                f"is always the same worker's, give {by_place}.",
+                otherwise="Give the path to the workers with --worker-column. If each place in "
+                f"the list is always the same worker's, give {by_place}.",
             ).question()
     return None
 
@@ -98,199 +92,149 @@ def _is_flat(table: Table, tally: Tally) -> bool:
 
     options = tally.options
     workers = plain(options.worker_column, names.worker_fit)
-    objects = plain(options.object_column, names.object_fit) or options.object_column
-    if not (workers and objects) or any(_lists_people(column, tally) for column in workers):
+    objects = plain(options.object_column, names.object_fit)
+    if not (workers and (objects or options.object_column)):
+        return False
+    if any(paired.lists_people(column, options.worker_column) for column in workers):
         return False
     if options.label_column:
         return bool(plain(options.label_column, names.label_fit))
     # A record of its own for each object may name an author, and a majority's label.
-    once = all(len(c.values) == len(table) for c in plain(options.object_column, names.object_fit))
+    once = all(len(column.values) == len(table) for column in objects)
     held = any(names.is_answers(c.name) and form(c) in ("object", "records") for c in table.columns)
     return not held or (bool(plain(None, names.label_fit)) and not once)
 
 
-def _is_worker(name: str) -> bool:
-    return bool(names.worker_fit(name)) or long.is_by(name)
+def _is_worker(path: str) -> bool:
+    ends = (".".join(path.split(".")[-steps:]) for steps in (1, 2))
+    return any(names.worker_fit(end) or names.is_by(end) for end in ends)
 
 
 def _has_worker(columns: list[Column]) -> bool:
-    return any(_is_worker(".".join(c.name.split(".")[-n:])) for c in columns for n in (1, 2))
+    """Keys such as `annotator_1` are workers themselves, and name none."""
+    return any(_is_worker(column.name) and form(column) != "list" for column in columns)
 
 
-def _have(column: Column, test: Callable[[str], object], tally: Tally) -> bool:
-    """Whether the records in a column's lists have a key that passes, or the user's."""
-    keys = {key for found in samples(column) for record in dicts(found)[:3] for key in record}
-    if test is _is_worker and (names.is_answers(column.name) or names.is_people(column.name)):
-        test = (
-            names.is_person
-            if names.is_answers(column.name)
-            else lambda key: names.is_person(key) or key == "id"
-        )
-        if tally.options.worker_column in keys:
-            return True
-    return any(map(test, keys))
+def _keys(column: Column) -> list[str]:
+    """The keys of the first records in a column's lists, and those one step further in."""
+    records = [record for found in samples(column) for record in dicts(found)[:3]]
+    keys = dict.fromkeys(key for record in records for key in record)
+    inner = ((k, v) for record in records for k, v in record.items() if isinstance(v, dict))
+    return [*keys, *dict.fromkeys(f"{key}.{step}" for key, value in inner for step in value)]
 
 
-def _objects_in(columns: list[Column]) -> list[Column]:
-    """The columns that hold objects, and the objects one step inside them."""
+def _names_workers(column: Column, given: str | None) -> bool:
+    keys = _keys(column)
+    if names.is_people(column.name) and "id" in keys:
+        return True
+    about_answers = names.is_answers(column.name) or names.is_people(column.name)
+    return given in keys or any(
+        _is_worker(k) or (about_answers and names.is_person(k)) for k in keys
+    )
+
+
+def _mappings(columns: list[Column]) -> list[Column]:
+    """The columns that hold objects or lists of pairs, and answers one step inside objects."""
     found = [column for column in columns if form(column) == "object"]
-    for column in list(found):
-        keys = {
-            key
-            for one in samples(column)
-            if isinstance(one, dict)
-            for key, v in one.items()
-            if isinstance(v, dict)
-        }
-        if not names.is_answers(column.name):
-            table = Table([column], column.codes)
-            paths = [f"{column.name}.{key}" for key in keys if names.is_answers(key)][:20]
-            found += nesting.reached(table, paths, lists=False).columns[1:]
+    for column in [one for one in found if not names.is_answers(one.name)]:
+        held = (one for one in samples(column) if isinstance(one, dict))
+        keys = dict.fromkeys(k for one in held for k, v in one.items() if isinstance(v, dict))
+        paths = [f"{column.name}.{key}" for key in keys if names.is_answers(key)][:20]
+        found += nesting.reached(Table([column], column.codes), paths, lists=False).columns[1:]
+    for column in (one for one in columns if form(one) == "list"):
+        if all(map(_is_mapping, samples(column))):
+            found.append(
+                column.map(
+                    lambda c: text_of(dict(one)) if _is_mapping(one := structure(c) or []) else c
+                )
+            )
     return found
 
 
-def _may_be_votes(column: Column, tally: Tally) -> bool:
-    last = column.name.rpartition(".")[2]
-    if column.name == tally.options.label_column:
-        return True
-    return (names.is_answers(last) or names.is_people(last)) and not _NOT_VOTES.search(last)
-
-
-def _lists_people(column: Column, tally: Tally) -> bool:
-    if column.name != tally.options.worker_column and not names.is_people(column.name):
+def _is_mapping(pairs: object) -> bool:
+    if not isinstance(pairs, list) or not all(type(p) is list and len(p) == 2 for p in pairs):
         return False
-    if form(column):
-        return form(column) == "list"
-    # `Lee, Ann` under `annotator` is one name.
-    several = column.name == tally.options.worker_column or not names.worker_fit(column.name)
-    return several and _separator(column) != ""
+    return len({pair[0] for pair in pairs if type(pair[0]) in (str, int)}) == len(pairs)
 
 
-def _separator(column: Column) -> str:
-    cells = column.values[:200]
-    return next((mark for mark in _SEPARATORS if any(mark in cell.strip() for cell in cells)), "")
+def _may_be_votes(column: Column) -> bool:
+    last = column.name.rpartition(".")[2]
+    return (names.is_answers(last) or names.is_people(last)) and not names.is_derived(last)
 
 
-def _split(separator: str, cell: str) -> list[Any]:
-    if isinstance(found := structure(cell), list):
-        return found
-    cell = cell.strip()
-    if cell.startswith("[") and cell.endswith("]"):  # As numpy prints an array.
-        return [item.strip("'\",") for item in cell[1:-1].split()]
-    return [item.strip() for item in cell.split(separator.strip() or None)] if cell else []
-
-
-def _items(column: Column) -> Items:
-    return Items(column, partial(_split, _separator(column) or ","))
-
-
-def _partners(table: Table, inside: list[Column], people: Column) -> list[Column]:
-    """The other lists that are as long as the list of workers, in most rows."""
-    sizes = _items(people).sizes
-    if sizes.max() < 2 and not form(people):
-        return []
-    scope = people.name.removesuffix("users").rpartition(".")[0]
-    columns = [
-        c
-        for c in dict.fromkeys([*table.columns, *inside])
-        if c is not people and c.name.startswith(scope)
-    ]
-    columns = [
-        c
-        for c in columns
-        if form(c) == "list"
-        or (not form(c) and _separator(c) and (names.is_answers(c.name) or not looks.is_content(c)))
-    ]
-    return [column for column in columns if (_items(column).sizes == sizes).mean() > 0.9]
-
-
-def _one_of(table: Table, tally: Tally, columns: list[Column], kind: str) -> Column:
+def _one_of(table: Table, tally: Tally, columns: list[Column]) -> Column:
     """The question among several that each hold their own answers."""
-    given = tally.options.label_column
     if len(columns) == 1:
         return columns[0]
-    if given:
-        found = [
-            c
-            for c in columns
-            if given.casefold() in (c.name.casefold(), *c.name.casefold().split("."))
-        ]
-        return found[0] if len(found) == 1 else choose_label(table, columns, tally, kind=kind)
-    likely = [
-        c for c in columns if names.is_answers(c.name) and not _NOT_VOTES.search(c.name)
-    ] or columns
-    if len(likely) == 1:
-        return likely[0]
-    cause = f"several {kind} could be the label: {shown(likely)}. Choose one with --label-column"
-    raise Doubt(cause, likely, [Choice(option("label-column", c.name)) for c in likely]).question()
+    if given := (tally.options.label_column or "").casefold():
+        found = [column for column in columns if _is_called(column, given)]
+        return (
+            found[0] if len(found) == 1 else choose_label(table, columns, tally, kind="questions")
+        )
+    likely = [c for c in columns if not (names.is_derived(c.name) or _is_free_text(c))] or columns
+    if len(likely) > 1:
+        choices = [Choice(option("label-column", column.name)) for column in likely]
+        cause = f"several questions could be the label: {shown(likely)}"
+        raise Doubt(f"{cause}. Choose one with --label-column", likely, choices).question()
+    others = [column for column in columns if column is not likely[0]]
+    tally.notes.append(f"Read the labels in {quote(likely[0].name)}, not {shown(others)}.")
+    return likely[0]
 
 
-def _read_records(lists: list[Column], table: Table, tally: Tally, *, by_workers: bool) -> None:
-    column = _one_of(table, tally, _with_classes(lists, tally), "questions")
-    whole = table.changed(
-        drop=[
-            c for c in table.columns if form(c) == "records" or column.name.startswith(f"{c.name}.")
-        ]
+def _is_called(column: Column, given: str) -> bool:
+    name = column.name.casefold()
+    return given in (name, *name.split("."))
+
+
+def _is_free_text(column: Column) -> bool:
+    """Argilla lists the answers to a question of free text in the same way as any others."""
+    values = [record.get("value") for one in samples(column) for record in dicts(one)]
+    wordy = {value for value in values if isinstance(value, str) and value.count(" ") > 1}
+    return names.is_aside(column.name) or len(wordy) > 0.8 * len(values) > 4
+
+
+def _read_records(lists: list[Column], table: Table, tally: Tally) -> None:
+    column = _one_of(table, tally, lists)
+    outer = [c for c in table.columns if c in lists or column.name.startswith(f"{c.name}.")]
+    table, found = nesting.unfolded(
+        table.changed(drop=outer), column, lambda cell: dicts(structure(cell))
     )
-    table, found = nesting.unfolded(whole, column, lambda cell: dicts(structure(cell)))
     inner = {c.named(f"{column.name}.{c.name}"): c.name for c in nesting.opened(found)}
-    if (
-        not by_workers
-        and not any(map(names.worker_fit, table.header))
-        and not tally.options.worker_column
-    ):
-        raise long.no_worker(table.changed(inner))
     if names.is_people(column.name) and not any(map(_is_worker, inner.values())):
         inner = {c: "worker" if name == "id" else name for c, name in inner.items()}
     _read_inner(table.changed(inner), tally, inner, column)
 
 
-def _with_classes(lists: list[Column], tally: Tally) -> list[Column]:
-    """Argilla lists the answers to a question of free text in the same way as any others."""
-
-    def is_text(column: Column) -> bool:
-        values = [r.get("value") for one in samples(column) for r in dicts(one)]
-        wordy = [isinstance(v, str) and v.count(" ") > 1 for v in values]
-        return names.is_aside(column.name) or (
-            sum(wordy) * 2 > len(values) > 5 and len(set(map(str, values))) > 0.8 * len(values)
-        )
-
-    return lists if tally.options.label_column else [c for c in lists if not is_text(c)] or lists
+def _read_pairs(pairs: dict[Column, list[Column]], table: Table, tally: Tally) -> None:
+    questions = {c.named(c.name.removesuffix(".responses.users")): c for c in pairs}
+    question = _one_of(table, tally, list(questions))
+    people = questions[question]
+    table, inner = paired.one_a_row(table, [people, *pairs[people]])
+    _read_inner(table, tally, inner, question, next(iter(inner)))
 
 
-def _read_pairs(people: list[Column], inside: list[Column], table: Table, tally: Tally) -> None:
-    questions = {c.named(c.name.removesuffix(".responses.users")): c for c in people}
-    likely = [
-        c for c in questions if not names.is_aside(c.name) or tally.options.label_column
-    ] or list(questions)
-    worker = questions[question := _one_of(table, tally, likely, "questions")]
-    lists = [worker, *_partners(table, inside, worker)]
-    table = nesting.in_step(table, list(map(_items, lists)))
-    added = table.columns[-len(lists) :]
-    inner = {column: _short(column.name) for column in added}
-    _read_inner(table, tally, inner, question, added[0])
-
-
-def _short(name: str) -> str:
-    """`annotations` holds an `annotation` in each row now."""
-    last = name.rpartition(".")[2]
-    return last.removesuffix("s") if names.is_answers(last) else last
+def _by_key(table: Table, column: Column) -> tuple[Table, Column, dict[Column, str]]:
+    """A row for each key; the keys; and the fields of their values."""
+    table = table.changed(drop=[one for one in table.columns if one.name == column.name])
+    table = nesting.by_key(table, column, column.name)
+    key, value = table.columns[-2:]
+    inner = {c: c.name.removeprefix(f"{column.name}.") for c in nesting.fields(value)}
+    return table.changed(inner, [value]), key, inner
 
 
 def _read_keys(keyed: list[Column], table: Table, tally: Tally) -> None:
-    column = _one_of(table, tally, keyed, "questions")
-    table = nesting.by_key(table, column, column.name)
-    key, value = table.columns[-2:]
-    if form(value) == "records":  # By question, and then by worker.
-        raise long.no_worker(table)
-    inner = {c: c.name.removeprefix(f"{column.name}.") for c in nesting.fields(value)}
-    reading = _read_inner(table.changed(inner, [value]), tally, inner, column, key)
+    """One object's answers, by worker."""
+    column = _one_of(table, tally, keyed)
+    opened, key, inner = _by_key(table, column)
+    if any(form(one) == "records" for one in inner):  # By question, and then by nobody.
+        raise no_worker(table)
+    reading = _read_inner(opened, tally, inner, column, key)
     tally.columns["worker"] = f"the keys of {column.name}"
     if cause := raters.objection(reading):
         raise Doubt(
             f"found no worker column, and the keys of {quote(column.name)} do not seem to be "
             f"raters: {cause}",
-            [key, *inner],
+            table.columns,
             otherwise="Name the worker with --worker-column. If the keys are raters all the same, "
             f"give {option('rater-columns', f'{column.name}.*')}.",
         ).question()
@@ -298,18 +242,16 @@ def _read_keys(keyed: list[Column], table: Table, tally: Tally) -> None:
 
 def _read_items(keyed: list[Column], table: Table, tally: Tally) -> None:
     """One worker's answers, by object."""
-    column = _one_of(table, tally, keyed, "questions")
-    table = nesting.by_key(table, column, column.name)
-    key, value = table.columns[-2:]
-    if raters.named_like_fields(key.values):
+    column = _one_of(table, tally, keyed)
+    opened, key, inner = _by_key(table, column)
+    if raters.named_like_fields(key.values) or len(key.values) < 4:
         raise Doubt(
-            f"found no object column, and the keys of {quote(column.name)} are named like fields",
+            f"found no object column, and the keys of {quote(column.name)} may be questions",
             table.columns,
-            otherwise="Name it with --object-column. If the keys are objects all the same, "
+            otherwise="Name it with --object-column. If the keys are objects, "
             f"give {option('item-columns', f'{column.name}.*')}.",
         ).question()
-    inner = {c: c.name.removeprefix(f"{column.name}.") for c in nesting.fields(value)}
-    long.read_rows(narrowed(table.changed(inner, [value]), tally), tally, inner, name=key)
+    long.read_rows(opened, tally, inner, name=key)
 
 
 def _read_fields(table: Table, tally: Tally) -> None:
@@ -332,45 +274,25 @@ def _read_inner(
     if not len(table):
         raise InputError(f"there are no labels in {quote(question.name)}")
     given = (options.label_column or "").casefold()
-    if given in (question.name.casefold(), *question.name.casefold().split(".")) and not any(
-        given == c.name.casefold() for c in inner if c is not worker
-    ):
-        tally.options = replace(options, label_column=None)  # It has named the question.
+    fields = (column.name.casefold() for column in inner if column is not worker)
+    if _is_called(question, given) and given not in fields:
+        tally.options = replace(options, label_column=None)  # It has done its work.
     if tally.conditions:
-        at = [table.columns.index(column) for column in inner]
-        table = narrowed(table, tally)
-        worker = None if worker is None else table.get(worker.name)
-        inner = {table.columns[i]: name for i, name in zip(at, inner.values(), strict=True)}
-    status = next((column for column, name in inner.items() if name.casefold() == "status"), None)
-    dropped = (
-        None
-        if status is None
-        else status.map(lambda c: label_key(c) * (label_key(c) in _NO_ANSWER))
-    )
-    asides = [
-        c
-        for c, name in inner.items()
-        if name.casefold() in _BOOKKEEPING and c.name != options.label_column
-    ]
-    inner = {column: name for column, name in inner.items() if column not in asides}
-    return long.read_rows(
-        table.changed(drop=asides),
-        tally,
-        inner,
-        name=_lewidi_id(table),
-        worker=worker,
-        dropped=dropped,
-    )
+        before, table = table, narrowed(table, tally)
+        now = dict(zip(before.columns, table.columns, strict=False))
+        worker = None if worker is None else now[worker]
+        inner = {now[column]: name for column, name in inner.items()}
+    asides = {c: n.casefold() for c, n in inner.items() if n.casefold() in _BOOKKEEPING}
+    dropped = next((status_causes(c) for c, name in asides.items() if name == "status"), None)
+    inner = {c: name for c, name in inner.items() if c not in asides or c.name.casefold() == given}
+    name = _lewidi_id(table) if tally.format == "lewidi" else None
+    table = table.changed(drop=[column for column in asides if column not in inner])
+    return long.read_rows(table, tally, inner, name=name, worker=worker, dropped=dropped)
 
 
 def _lewidi_id(table: Table) -> Column | None:
     """Each of LeWiDi's splits counts from 1."""
     ids, split = table.get("id"), table.get("split")
-    if (
-        ids is None
-        or split is None
-        or table.files == 1
-        or (not table.has("annotation task") and not table.has("hard_label"))
-    ):
-        return None
-    return ids if measures.determines(ids.codes, split.codes) else joined([split, ids])
+    if ids is None or split is None or measures.determines(ids.codes, split.codes):
+        return ids
+    return joined([split, ids])

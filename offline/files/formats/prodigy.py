@@ -1,6 +1,7 @@
 """What Prodigy's `db-out` writes."""
 
 from adasprt.offline.files.formats.columns import as_labels, count_export, field, without
+from adasprt.offline.files.formats.per_file import worker_in_path
 from adasprt.offline.files.formats.questions import choose_label
 from adasprt.offline.files.shapes.nesting import dicts
 from adasprt.offline.files.tables.column import Column, Mask, combined
@@ -39,7 +40,12 @@ def read(table: Table, tally: Tally) -> None:
     others = ~asked.where(wanted.__eq__)
     table = without(table, tally, others, "other question")
     name = field(table, given.object_column, "--object-column", "_input_hash")
-    worker = field(table, given.worker_column, "--worker-column", "_annotator_id", "_session_id")
+    unnamed = table.get("_annotator_id", "_session_id") is None and table.files > 1
+    if unnamed and not given.worker_column:
+        worker = worker_in_path(table, name)
+    else:
+        usual = ("_annotator_id", "_session_id")
+        worker = field(table, given.worker_column, "--worker-column", *usual)
     count_export(table, tally, (name, worker, answers.take(~others).named(wanted)))
 
 

@@ -11,7 +11,7 @@ from adasprt.offline.files.checks import answers, looks
 from adasprt.offline.files.checks.asking import Choice, Doubt, naming
 from adasprt.offline.files.formats import long, wide
 from adasprt.offline.files.formats.columns import count_rows, named, narrowed, without
-from adasprt.offline.files.formats.matrix import sharing_classes, values_in, with_few_classes
+from adasprt.offline.files.formats.matrix import Values, linked, values_in, with_few_classes
 from adasprt.offline.files.options import ReadOptions
 from adasprt.offline.files.shapes.stacking import listed_columns, melted
 from adasprt.offline.files.tables import names
@@ -57,6 +57,9 @@ _NO_RESPONSE = {
     "9",
     "12",
 }
+#: Each column, and the question as raters saw it.
+_Wordings = dict[Column, str]
+
 _LIST = "List the columns that are objects with --item-columns."
 _GRID = re.compile(r"(.*\S) ?\[(.+)\]\s*", re.DOTALL)
 _COUNTER = re.compile(r"[0-9]+|[\W_]+")
@@ -79,7 +82,7 @@ def is_form(table: Table) -> bool:
     asked = [c for c in table.columns[1:] if not _BOOKKEEPING.fullmatch(names.plain(c.name))]
     if sum(map(names.is_named_rater, table.header)) > 1 or _object_in_rows(asked):
         return False
-    about = any(names.object_fit(c.name) or looks.is_content(c) for c in table.columns[1:])
+    about = any(names.object_fit(name) or names.is_content(name) for name in table.header[1:])
     return not about or sum(names.is_item(column.name) for column in asked) > 1
 
 
@@ -194,86 +197,94 @@ def _rater(table: Table, tally: Tally) -> Column:
     return wide.row_numbers(table) if first is None or looks.is_time(first) else first
 
 
-def _items(table: Table, tally: Tally, worker: Column, wordings: dict[Column, str]) -> list[Column]:
+def _items(table: Table, tally: Tally, worker: Column, wordings: _Wordings) -> list[Column]:
     """The columns that ask one question."""
-    asked = [
-        column
-        for column, wording in wordings.items()
-        if column is not worker
-        and not (_BOOKKEEPING.fullmatch(names.plain(column.name)) or _NO_ANSWER.search(column.name))
-        and not (
-            _ABOUT_THE_RATER.search(wording[:300])
-            and len(wording) < 300
-            and _is_odd(wording, wordings)
-        )
-        and not (names.is_aside(column.name) and not names.is_item(column.name))
-        and looks.look(column) in ("", "text")
-    ]
-    values = with_few_classes({c: seen for c, seen in values_in(asked, tally).items() if seen})
-    items, doubtful = sharing_classes(values)
-    kinds = _by_wording(items, wordings)
-    if len(doubtful) * 3 > len(items) or len(kinds) > 1 or len(items) < 2:
-        groups = [*kinds, doubtful] if kinds else [items, doubtful]
-        raise Doubt(
-            "each row seems to be a rater's, but its columns do not all ask one question",
-            [c.named(wordings[c]) for c in items + doubtful] or table.columns,
-            [
-                Choice(
-                    naming(table, "item-columns", *group),
-                    f"for {shown([group[0].named(wordings[group[0]])])}",
-                )
-                for group in groups
-                if len(group) > 1
-                and len(sharing_classes({c: values[c] for c in group})[0]) == len(group)
-            ],
-            _LIST,
-        ).question()
-    items = kinds[0] if kinds else items
-    if others := [
-        c
-        for c in wordings
-        if c not in items
-        and c is not worker
-        and c.keys
-        and not _BOOKKEEPING.fullmatch(names.plain(c.name))
-        and not looks.is_time(c)
-    ]:
+    asked = [c for c in wordings if c is not worker and c.keys and not _is_bookkeeping(c)]
+    beginnings = Counter(wording[:15] for wording in wordings.values())
+
+    def is_about_rater(column: Column) -> bool:
+        """An object's own text may speak of consent, but then it begins as the others do."""
+        wording = wordings[column]
+        return bool(_ABOUT_THE_RATER.search(wording[:300])) and beginnings[wording[:15]] < 3
+
+    closed = [c for c in asked if not is_about_rater(c) and looks.look(c) in ("", "text")]
+    values = with_few_classes({c: seen for c, seen in values_in(closed, tally).items() if seen})
+    groups = _by_classes(values, wordings)
+    kinds = [kind for group in groups for kind in _by_wording(group, wordings)]
+    kinds.sort(key=len, reverse=True)
+    if not kinds or len(kinds[0]) < 2 or sum(map(len, kinds[1:])) > max(1, len(kinds[0]) / 8):
+        worded = {column: column.named(wordings[column]) for column in asked}
+        choices = [
+            Choice(naming(table, "item-columns", *kind), f"for {shown([worded[kind[0]]])}")
+            for kind in kinds
+            if len(kind) > 1
+        ]
+        cause = "each row seems to be a rater's, but its columns do not all ask one question"
+        raise Doubt(cause, list(worded.values()), choices, _LIST).question()
+    items = set(kinds[0])
+    if others := [column for column in asked if column not in items]:
         tally.notes.append(
             f"Read {len(items):,} columns as objects; not {shown(others)}. "
             "--item-columns chooses others."
         )
-    return items
+    return [column for column in asked if column in items]
 
 
-def _is_odd(wording: str, wordings: dict[Column, str]) -> bool:
-    """An object's own text may speak of consent, but then it begins as the others do."""
-    return sum(other[:15] == wording[:15] for other in wordings.values()) < 3
+def _is_bookkeeping(column: Column) -> bool:
+    name = column.name
+    if _BOOKKEEPING.fullmatch(names.plain(name)) or _NO_ANSWER.search(name):
+        return True
+    return looks.look(column) == "times" or (names.is_aside(name) and not names.is_item(name))
 
 
-def _by_wording(items: list[Column], wordings: dict[Column, str]) -> list[list[Column]]:
-    """The columns by question, where a few wordings each come again and again."""
+def _by_classes(values: Values, wordings: _Wordings) -> list[list[Column]]:
+    """The columns by their answers. An object on which all agree may share none with others."""
+    groups = linked(values) or [[]]
+    if len(groups) > 1 and _are_unanimous(groups[0], values):
+        groups.sort(key=lambda group: _are_unanimous(group, values))
+    main, placed = groups[0], {column for group in groups for column in group}
+    forms = Counter(_form(column, wordings) for column in main)
+    others = []
+    for group in groups[1:] + [[column] for column in values if column not in placed]:
+        kin = all(forms[_form(c, wordings)] or not main for c in group) or len(group) > 2
+        if kin and (
+            _are_unanimous(group, values) or (len(group) == 1 and len(values[group[0]]) <= 3)
+        ):
+            main += group
+        elif len(group) > 1:
+            others.append(group)
+    return [group for group in (main, *others) if group]
 
-    def grid(part: int) -> list[str]:
-        found = (_GRID.fullmatch(wordings[column][:1000]) for column in items)
-        return [parts[part] if parts else "" for parts in found]
 
+def _are_unanimous(columns: list[Column], values: Values) -> bool:
+    return all(len(values[column]) == 1 for column in columns)
+
+
+def _form(column: Column, wordings: _Wordings) -> tuple[str, str, bool]:
+    """What the columns of one question tend to have in common."""
+    name = _COUNTER.sub("", column.name)
+    long = len(wordings[column].split()) > 3
+    start = "" if long else _COUNTER.sub("", wordings[column])[:4]
+    return "" if long else name[:4], start, all(key.lstrip("-").isdigit() for key in column.keys)
+
+
+def _by_wording(items: list[Column], wordings: _Wordings) -> list[list[Column]]:
+    """The columns by question, where a wording comes again and again."""
+    texts = [wordings[column][:1000] for column in items]
+    grids = [_GRID.fullmatch(text) for text in texts]
     ways = (
-        [_COUNTER.sub("", wordings[column]) for column in items],
-        grid(1),
-        [wordings[column].rpartition(" - ")[2] for column in items],
-        ["".join(wordings[column].partition("?")[:2]) for column in items],
+        [_COUNTER.sub("", text) for text in texts],
+        [_COUNTER.sub("", grid[2]) if grid else "" for grid in grids],
+        [_COUNTER.sub("", grid[1]) if grid else "" for grid in grids],
+        [text.rpartition(" - ")[2] for text in texts],
+        ["".join(text.partition("?")[:2]) for text in texts],
     )
     for keys in ways:
+        times = Counter(keys)
         groups: dict[str, list[Column]] = {}
         for key, column in zip(keys, items, strict=True):
-            groups.setdefault(key, []).append(column)
-        kinds = [group for group in groups.values() if len(group) > 1]
-        # Grids of different objects, page after page, are one question all the same.
-        pages = (
-            keys is ways[1]
-            and len(set(grid(2))) > 0.9 * len(items)
-            and len({_COUNTER.sub("", k) for k in keys}) == 1
-        )
-        if "" not in groups and not pages and sum(map(len, kinds)) >= 0.7 * len(items):
-            return kinds
-    return []
+            again = times[key] >= max(2, len(items) / 8)
+            groups.setdefault(key if again else "", []).append(column)
+        if groups.keys() - {""} and len(groups) > 1:
+            return list(groups.values())
+    return [items]

@@ -7,13 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from adasprt.offline.files.checks import looks, measures
+from adasprt.offline.files.checks import grids, looks, measures
 from adasprt.offline.files.checks import raters as rater_checks
 from adasprt.offline.files.checks.asking import Choice, Doubt, naming
 from adasprt.offline.files.checks.reading import Reading
 from adasprt.offline.files.checks.roles import suggested
 from adasprt.offline.files.formats import long
 from adasprt.offline.files.formats.columns import count_rows, named
+from adasprt.offline.files.formats.ids import RATER_ROWS, no_worker
 from adasprt.offline.files.formats.matrix import (
     Values,
     sharing_classes,
@@ -22,7 +23,6 @@ from adasprt.offline.files.formats.matrix import (
 )
 from adasprt.offline.files.formats.questions import FEW_CLASSES
 from adasprt.offline.files.options import ReadOptions
-from adasprt.offline.files.shapes import ticks
 from adasprt.offline.files.shapes.stacking import listed_columns, melted
 from adasprt.offline.files.tables import names
 from adasprt.offline.files.tables.column import Column, group_codes
@@ -40,7 +40,6 @@ _NO_RATER = re.compile(
 _OTHERWISE = (
     "Name the worker's column with --worker-column, or a column for each with --rater-columns."
 )
-_RATER_ROWS = Choice("--rater-rows", "if each row is a rater, and each column an object")
 
 
 def matches(table: Table, options: ReadOptions) -> bool:
@@ -51,12 +50,16 @@ def matches(table: Table, options: ReadOptions) -> bool:
         return False
     if not any(map(names.worker_fit, table.header)):
         labelled = any(names.label_fit(name) == 3 for name in table.header)
-        raters = sum(map(names.is_numbered_rater, table.header))
-        return raters > 1 or not (labelled and any(map(long.is_by, table.header)))
+        several = sum(map(names.is_numbered_rater, table.header)) > 1
+        return several or not (labelled and any(map(names.is_by, table.header)))
     # A `user` column beside `rater1` and `rater2` says who wrote the text.
-    numbers = filter(names.is_numbered_rater, table.header)
-    raters = sum(bool(names.worker_fit(names.words(name)[0])) for name in numbers)
-    return raters > 1 and all(names.label_fit(name) < 3 for name in table.header)
+    numbers = (column for column in table.columns if names.is_numbered_rater(column.name))
+    raters = [column for column in numbers if names.worker_fit(names.words(column.name)[0])]
+    # But `annotator_age` beside `worker_id` says something of that worker.
+    for worker in (table.columns[at] for at in names.best(table.header, names.worker_fit)):
+        if len(worker.values) * 2 <= len(table):
+            raters = [c for c in raters if not measures.determines(worker.codes, c.codes)]
+    return len(raters) > 1 and all(names.label_fit(name) < 3 for name in table.header)
 
 
 def read(table: Table, tally: Tally) -> None:
@@ -164,11 +167,11 @@ def _raters(table: Table, tally: Tally, values: Values) -> list[Column]:
             f"cannot tell whether {shown(doubts)} should be read with the raters {shown(raters)}: "
             "list the raters with --rater-columns",
             [*raters, *doubts],
-            suggested(table) or _each_question(table, [*raters, *doubts]),
+            suggested(table) or grids.each_question(table, [*raters, *doubts]),
         ).question()
     if len(raters) < 2 or _is_long(table, values, raters):
         items = sum(map(names.is_item, table.header)) > 1
-        raise long.no_worker(table, *[_RATER_ROWS] * items)
+        raise no_worker(table, *[RATER_ROWS] * items)
     if others := [column for column, seen in values.items() if seen and column not in raters]:
         others = [column.named(table.title(column)) for column in others]
         tally.notes.append(
@@ -194,86 +197,43 @@ def _is_long(table: Table, values: Values, raters: list[Column]) -> bool:
     return len(raters) == 2 and len(table.columns) == 3 and repeats == table.columns[:1]
 
 
-def _each_question(table: Table, columns: list[Column]) -> list[Choice]:
-    """`ann_pet, bo_pet, ann_ok, bo_ok` are two raters on two questions: the raters agree."""
-    found = []
-    for groups in _axes(columns):
-        each = [melted(group, [c.name for c in group]) for group in groups.values()]
-        kappas = [measures.agreement(one.rows, one.labels.codes) for one in each if len(one.rows)]
-        shared = all(frozenset.intersection(*(c.keys for c in g)) for g in groups.values())
-        if shared and kappas:
-            found.append((sum(k.kappa - k.error for k in kappas) / len(kappas), groups))
-    found.sort(key=lambda pair: -pair[0])
-    if not found or found[0][0] < (found[1][0] + 0.15 if len(found) > 1 else 0):
-        return []
-    return [
-        Choice(naming(table, "rater-columns", *group), f"if {quote(word)} is the question")
-        for word, group in found[0][1].items()
-        if not any(one.question for one in ticks.radio_buttons(group))
-    ]
-
-
-def _axes(columns: list[Column]) -> list[dict[str, list[Column]]]:
-    """The columns by either part of their names, if they have each part with each other one."""
-    for split in (str.rpartition, str.partition):
-        for mark in "_.: -":
-            parts = [split(column.name, mark)[::2] for column in columns]
-            axes: list[dict[str, list[Column]]] = [{}, {}]
-            for column, both in zip(columns, parts, strict=True):
-                for groups, part in zip(axes, both, strict=True):
-                    groups.setdefault(part, []).append(column)
-            sizes = [len(groups) for groups in axes]
-            if min(sizes) > 1 and sizes[0] * sizes[1] == len(set(parts)) == len(columns):
-                return axes
-    return []
-
-
 def _check(reading: Reading, raters: list[Column], ids: Column | None) -> None:
     """Ask, unless the columns can be raters and the rows objects."""
-    table = reading.table
-    cause = (
-        _not_raters(raters) or rater_checks.objection(reading) or _not_objects(reading, raters, ids)
-    )
+    table, workers = reading.table, reading.workers.values
+    people = ids is not None and _are_people(reading, ids)
+    cause = grids.objection(raters) or rater_checks.objection(reading)
+    if not cause and not all(map(names.is_named_rater, workers)):
+        repeated = _repeated_objects(table, raters) if ids is None else ""
+        cause = "the rows seem to be people" if people else repeated
     if not cause:
         return
-    choices = suggested(table) or _each_question(table, raters)
-    workers = reading.workers.values
-    people = ids is not None and _names_people(ids)
+    choices = suggested(table) or grids.each_question(table, raters)
     if people or rater_checks.named_like_items(workers) or rater_checks.seems_transposed(reading):
-        choices = [*choices, _RATER_ROWS]
+        choices = [*choices, RATER_ROWS]
     elif not choices and (fields := rater_checks.named_like_fields(workers)):
         rest = [column for column in raters if column.name not in fields]
         if len(rest) > max(1, len(fields)):
             choices = [Choice(naming(table, "rater-columns", *rest), "if those are raters")]
-    cause = f"found no worker column, and {shown(raters)} do not seem to be raters: {cause}"
+    cause = f"found no worker column, and {shown(raters, 8)} do not seem to be raters: {cause}"
     raise Doubt(cause, table.columns, choices, _OTHERWISE).question()
 
 
-def _not_raters(raters: list[Column]) -> str:
-    plain = [column for column in raters if not names.is_named_rater(column.name)]
-    if any(one.question for one in ticks.radio_buttons(plain)):
-        return "they are the options of a question"
-    if axes := _axes(raters):
-        # `expert_1, expert_2, novice_1, novice_2` are four raters.
-        numbers = any(all(map(str.isdigit, parts)) for parts in axes)
-        if not numbers or any(names.is_field(part) for groups in axes for part in groups):
-            return "their names hold two things each, such as a rater and a question"
-    return ""
+def _are_people(reading: Reading, ids: Column) -> bool:
+    """People can be the objects too, as students are. Then the raters agree about them."""
+    if names.object_fit(ids.name) > 1 or not (
+        names.is_person(ids.name) or looks.look(ids) == "people"
+    ):
+        return False
+    found = measures.agreement(reading.objects.codes, reading.labels.codes)
+    sure = names.plain(ids.name) in ("email", "emailaddress", "respondent", "respondentid")
+    unrelated = found.kappa + (-2 if sure else 2) * found.error < 0.2
+    return unrelated or len(reading.workers.values) > len(ids)
 
 
-def _not_objects(reading: Reading, raters: list[Column], ids: Column | None) -> str:
-    table = reading.table
-    if all(names.is_named_rater(column.name) for column in raters):
-        return ""
-    if ids is not None:
-        return f"the rows seem to be people, going by {quote(ids.name)}" * _names_people(ids)
+def _repeated_objects(table: Table, raters: list[Column]) -> str:
+    """Several rows about one thing are workers' rows, and the columns are questions."""
     about = [c for c in table.columns if c not in raters and looks.may_name_objects(c)]
-    sure = any(looks.is_content(column) or names.object_fit(column.name) > 3 for column in about)
+    sure = any(names.is_content(c.name) or names.object_fit(c.name) > 3 for c in about)
     if sure and measures.distinct(group_codes(*(c.codes for c in about))) <= 0.6 * len(table):
         return f"several rows are about the same {quote(about[0].name)}"
     return ""
-
-
-def _names_people(ids: Column) -> bool:
-    named_so = names.is_person(ids.name) and names.plain(ids.name) != "name"
-    return not names.object_fit(ids.name) > 1 and (named_so or looks.look(ids) == "people")

@@ -23,6 +23,7 @@ Mask = NDArray[np.bool_]
 
 #: A column with more different cells than this holds no classes, however they are spelled.
 MOST_SPELLINGS = 4 * limits.CLASSES
+_LONG_RUN = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,8 @@ class Column:
     @classmethod
     def numbering(cls, name: str, numbers: Numbers) -> "Column":
         """Whole numbers as cells."""
+        if (numbers[1:] > numbers[:-1]).all():
+            return cls(name, list(map(str, numbers.tolist())), np.arange(len(numbers)))
         found, codes = np.unique(numbers, return_inverse=True)
         return cls(name, list(map(str, found.tolist())), codes)
 
@@ -125,27 +128,57 @@ class Encoder:
         self._codes: defaultdict[Any, int] = defaultdict(count().__next__)
         self._runs: list[Numbers] = [np.zeros(0, np.int32)]
         self._rows = 0
+        #: The cells and their hashes, for as long as none has come twice. Sorting the hashes
+        #: shows that far quicker than a dictionary would.
+        self._apart: tuple[list[Any], list[Numbers]] | None = None
 
     def add(self, cells: Sequence[Any]) -> None:
         """More rows."""
-        self._runs.append(np.fromiter(map(self._codes.__getitem__, cells), np.int32, len(cells)))
-        self._rows += len(cells)
+        before, size = self._rows, len(cells)
+        self._rows += size
+        if not before and size >= _LONG_RUN and len(set(cells[:_LONG_RUN])) == _LONG_RUN:
+            self._apart = [], []
+        if self._apart:
+            self._apart[0].extend(cells)
+            self._apart[1].append(np.fromiter(map(hash, cells), np.int64, size))
+            if self._rows.bit_length() // 2 > before.bit_length() // 2 and not self._all_differ():
+                self._look_up()
+        elif len(self._codes) == 1 and size and cells.count(next(iter(self._codes))) == size:
+            self._runs.append(np.zeros(size, np.int32))
+        else:
+            self._runs.append(self._looked_up(cells))
 
     def add_column(self, column: Column) -> None:
         """The rows of another column."""
-        codes = np.fromiter(map(self._codes.__getitem__, column.values), np.int32)
-        self._runs.append(codes[column.codes])
+        self._look_up()
+        self._runs.append(self._looked_up(column.values)[column.codes])
         self._rows += len(column)
 
     def pad(self, rows: int) -> None:
         """Empty cells, until there are this many rows."""
         if rows > self._rows:
+            self._look_up()
             self._runs.append(np.full(rows - self._rows, self._codes[""], np.int32))
             self._rows = rows
 
     def column(self, name: str) -> Column:
         """All that was added."""
+        if self._apart and self._all_differ():
+            return Column(name, self._apart[0], np.arange(self._rows, dtype=np.int32))
+        self._look_up()
         return Column(name, list(self._codes), np.concatenate(self._runs))
+
+    def _all_differ(self) -> bool:
+        hashes = np.sort(np.concatenate(self._apart[1] if self._apart else []))
+        return not (hashes[1:] == hashes[:-1]).any()
+
+    def _look_up(self) -> None:
+        if self._apart:
+            self._runs.append(self._looked_up(self._apart[0]))
+            self._apart = None
+
+    def _looked_up(self, cells: Sequence[Any]) -> Numbers:
+        return np.fromiter(map(self._codes.__getitem__, cells), np.int32, len(cells))
 
 
 def chained(name: str, columns: Iterable[Column]) -> Column:

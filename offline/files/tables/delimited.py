@@ -37,7 +37,11 @@ def read_delimited(data: bytes) -> Table:
     if declared := _SEPARATOR_LINE.match(data):
         separator, data = declared[1].decode(), data[declared.end() :]
     else:
-        separator = max(f",\t;|{_NONE} ", key=partial(_plausibility, data[:_SAMPLE_BYTES]))
+        sample = data[:_SAMPLE_BYTES]
+        marks = (
+            mark for mark in f",\t;|{_NONE} " if mark in f",{_NONE}" or mark.encode() in sample
+        )
+        separator = max(marks, key=partial(_plausibility, sample))
     quotes = _uses_quotes(data, separator)
     blocks = partial(_blocks, data, separator, quotes=quotes)
     return table_of(_rows(data, separator, quotes=quotes), blocks)
@@ -67,12 +71,13 @@ def _split(part: bytes, separator: str) -> list[list[str]] | None:
     if len(part) > CELL_CHARACTERS:
         return None
     text = part.decode(errors="surrogateescape")
-    if "\r" in text and "\r" in (text := text.replace("\r\n", "\n")):
-        return None
-    text = text.removesuffix("\n")
+    end = "\r\n" if "\r" in text else "\n"
+    text = text.removesuffix(end)
     rows = text.count("\n") + 1
-    # Each line end becomes a cell, and must then come after every `width` others.
-    text = text.replace("\n", f"{separator}\n{separator}")
+    # Each line end becomes a cell, and must then come after every so many others.
+    text = text.replace(end, f"{separator}\n{separator}")
+    if "\r" in text:
+        return None
     if " " in text and (text[0] == " " or f"{separator} " in text):
         return None
     cells = text.split(separator)
@@ -138,7 +143,10 @@ def _plausibility(sample: bytes, separator: str) -> tuple[int, float, int]:
         # Only a lone name such as `id` speaks for one column.
         return int(bool(object_fit(rows[0][0])) and rows[0][0].strip().isidentifier()), 0.5, 1
     width, count = Counter(map(len, rows)).most_common(1)[0]
-    known = max(known_names(cells) if len(cells) > max(1, width / 2) else 0 for cells in rows)
+    known = 0
+    for cells in (cells for cells in rows if len(cells) > max(1, width / 2)):
+        if (known := max(known, known_names(cells))) >= 3:
+            break
     share = count / len(rows) if width > 1 else 0
     if separator == " ":
         # Spaces also stand inside names and titles, so they must fit every row.

@@ -13,6 +13,7 @@ def _set(text: str) -> frozenset[str]:
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+")
 _FILE_NAME = re.compile(r"\w\.(jpe?g|png|gif|tiff?|webp|wav|mp[34]|html?|pdf|txt)\Z", re.IGNORECASE)
 _ID_WORDS = _set("id ids uid uuid idx index no nr num number key name")
+_ID_ENDS = tuple(_ID_WORDS)
 _OBJECTS = _set(
     "object item task question subject unit example instance sample document doc image img hit "
     "tweet post sentence record pair video clip case"
@@ -30,7 +31,7 @@ _TRUTHS = _set(
 )
 _ASIDES = _set(
     "comment comments feedback note notes remark remarks reason time timestamp date at duration "
-    "seconds confidence strength"
+    "seconds confidence strength explanation justification rationale reasoning"
 )
 _ABOUT_TRUTH = _set("label labels answer class category value standard ground annotation choice")
 _PEOPLE = _set(
@@ -47,6 +48,7 @@ _QUESTIONS = _set(
     "question criterion criteria aspect dimension metric attribute property facet variable field "
     "measure schema scheme"
 )
+_SETTINGS = _set("topic query context target system model candidate variant criterion aspect")
 _OCCASIONS = _set(
     "round attempt pass repeat repetition rep retake revision version session batch hit assignment "
     "page set run wave phase stage day week block iteration job pool project file folder"
@@ -62,13 +64,19 @@ _FIELDS = _set(
     "threat insult hate hateful offensive abusive rude sarcasm sarcastic irony ironic sexist "
     "anger fear sadness disgust surprise sentiment stance emotion relevant relevance fluency "
     "coherence consistency adequacy accuracy quality correctness helpfulness harmfulness clarity "
-    "grammar grammaticality readability informativeness factuality difficulty racist"
+    "grammar grammaticality readability informativeness factuality difficulty racist "
+    "expected actual reference solution target original"
+)
+_DERIVED = _set(
+    "soft count counter dist distribution prob probabilitie suggestion prediction predicted gold "
+    "metadata explanation history"
 )
 _SUMMARIES = _set(
     "all majority consensus final merged combined adjudicated aggregated total summary"
 )
 _OTHERS = _set("specificity sensitivity price capacity active workers prior")
 _TOTALS = _set("total totals grandtotal sum average mean")
+_EXPORT = object()
 _EXPORTS = ("_", "input:", "output:", "assignment:", "input.", "answer.")
 
 #: How well a name fits a role: 0 not at all, and more is better.
@@ -91,7 +99,8 @@ def plain(name: str) -> str:
 def _fit_to_stems(name: str, stems: frozenset[str]) -> int:
     """3 for `item_id`, 2 for `item`, 1 for `amt_item_id`."""
     joined, parts = plain(name), words(name)
-    if any(joined.endswith(end) and joined[: -len(end)] in stems for end in _ID_WORDS):
+    ends = _ID_WORDS if joined.endswith(_ID_ENDS) else ()
+    if any(joined.endswith(end) and joined[: -len(end)] in stems for end in ends):
         return 3
     if joined in stems:
         return 2
@@ -111,6 +120,8 @@ def object_fit(name: str) -> int:
 @lru_cache(maxsize=4096)
 def worker_fit(name: str) -> int:
     """5 for `worker`, and less for other words for it."""
+    if plain(name) in ("prolificpid", "prolificid"):
+        return 3
     return 5 if plain(name) in ("worker", "workerid") else _fit_to_stems(name, _WORKERS)
 
 
@@ -146,6 +157,19 @@ def is_person(name: str) -> bool:
     )
 
 
+def is_by(name: str) -> bool:
+    """Whether this says who gave the label: `labeled_by`, `created_by.id`."""
+    parts = [word for word in words(name) if word not in ("id", "email", "name", "username")]
+    return (
+        len(parts) > 1 and parts[-1] == "by" and parts[-2] not in ("updated", "written", "posted")
+    )
+
+
+def is_derived(name: str) -> bool:
+    """Whether this is worked out from answers, or is a model's: `soft_label`, `label_counts`."""
+    return bool(_DERIVED.intersection(word.removesuffix("s") for word in words(name)))
+
+
 def is_people(name: str) -> bool:
     """Whether this names a list of workers: `annotators`, `worker_ids`, `responses.users`."""
     last = name.rpartition(".")[2]
@@ -167,12 +191,17 @@ def is_item(name: str) -> bool:
     """Whether this heads one object's column: `Q3`, `image_12`, `cat.jpg`, `Is it spam? [3]`."""
     parts = words(name)
     numbered = len(parts) > 1 and parts[0] in _ITEMS and parts[1].isdigit()
-    return numbered or "?" in name or bool(_FILE_NAME.search(name)) or len(name.split()) > 5
+    return numbered or "?" in name or bool(_FILE_NAME.search(name)) or len(name.split()) > 3
 
 
 def is_question(name: str) -> bool:
     """Whether this says which question a row answers."""
     return bool(_QUESTIONS.intersection(words(name)))
+
+
+def is_setting(name: str) -> bool:
+    """Whether this may be one half of an object: a document is judged for a `topic`."""
+    return plain(name).removesuffix("name") in _SETTINGS
 
 
 def is_occasion(name: str) -> bool:
@@ -227,11 +256,19 @@ def best(header: Sequence[str], fit: Fit) -> list[int]:
 
 def known_names(row: Sequence[str]) -> int:
     """How many kinds of familiar column name a row holds: a header has the most."""
-    names = [cell.strip() for cell in row[:200] if 0 < len(cell) <= 100]
-    fits = (object_fit, worker_fit, label_fit, truth_fit)
-    # A slash marks a path or an address, which is data even where it ends in `id`.
-    return (
-        sum(any(fit(name) for name in names if "/" not in name) for fit in fits)
-        + len(_OTHERS.intersection(word for name in names for word in words(name)[:1]))
-        + min(2, sum(name.lower().startswith(_EXPORTS) for name in names) // 2)
+    kinds = [_kinds(cell) for cell in row[:200] if 0 < len(cell) <= 100]
+    return len(frozenset().union(*kinds) - {_EXPORT}) + min(
+        2, sum(_EXPORT in k for k in kinds) // 2
     )
+
+
+@lru_cache(maxsize=4096)
+def _kinds(cell: str) -> frozenset[object]:
+    name = cell.strip()
+    # A slash marks a path or an address, which is data even where it ends in `id`.
+    fits = () if "/" in name else (object_fit, worker_fit, label_fit, truth_fit)
+    kinds: set[object] = {
+        *(fit for fit in fits if fit(name)),
+        *_OTHERS.intersection(words(name)[:1]),
+    }
+    return frozenset(kinds | {_EXPORT} if name.lower().startswith(_EXPORTS) else kinds)

@@ -54,7 +54,7 @@ def read_records(data: bytes) -> Table:
     with suppress(ValueError, RecursionError):
         items = _decode_items(data)
     if len(items) > 1:
-        return _table(((n, _parsed(n, texts, "record")) for n, texts in _numbered(items)), "record")
+        return _table(((n, _items(n, texts)) for n, texts in _numbered(items)), "record")
     # Several values, or JSON that only a lenient parser reads, or that needs its fault located.
     lines = json_values(data)
     first = list(islice(lines, 2))
@@ -120,6 +120,14 @@ def _by_line(lines: Iterator[Line]) -> Iterator[_Run]:
         yield numbers, _parsed(numbers, texts, "line")
 
 
+def _items(numbers: Sequence[int], texts: Sequence[bytes]) -> list[Any]:
+    """Items of an array, which are known to be whole values."""
+    try:
+        return list(_decode(b"[%b]" % b",".join(texts)))
+    except (ValueError, RecursionError):
+        return _parsed(numbers, texts, "record")
+
+
 def _parsed(numbers: Sequence[int], texts: Sequence[bytes], unit: str) -> list[Any]:
     with suppress(ValueError, RecursionError):
         return list(map(_decode, texts))
@@ -158,10 +166,13 @@ def records_in(whole: dict[str, Any]) -> list[Any] | None:
             return _by_id(whole, len(keys))
         require_few_omitted(len(keys) * len(values) - sum(map(len, values)))
         return [{n: v.get(key) for n, v in zip(whole, values, strict=True)} for key in keys]
-    if len(lists) > 1 and not familiar and all(isinstance(value, list) for value in values):
-        first = lists[0][0]
-        if isinstance(first, dict):
-            key = "id" if any(map(worker_fit, first)) else "name"
+    firsts = [one[0] for one in lists if isinstance(one[0], dict)]
+    if len(firsts) > 1 and not familiar:
+        by_workers = [one for one in lists if any(map(worker_fit, map(text_of, one[0])))]
+        if len(by_workers) == 1 and len(firsts) < 10:  # Beside lists of images and of classes.
+            return by_workers[0]
+        if all(isinstance(value, list) for value in values):
+            key = "id" if by_workers else "name"
             return [{key: name, "annotations": value} for name, value in whole.items()]
     return [whole] if known else None
 

@@ -210,6 +210,6 @@ def require_few_columns(columns: int) -> None:
         raise InputError(f"the table has more than the limit of {COLUMNS:,} columns")
 
 
-def shown(columns: Sequence[Column]) -> str:
+def shown(columns: Sequence[Column], most: int = 40) -> str:
     """Columns' names, for a message."""
-    return listed([quote(column.name) for column in columns], 40)
+    return listed([quote(column.name) for column in columns], most)

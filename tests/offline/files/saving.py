@@ -3,6 +3,9 @@
 import csv
 import io
 import json
+import re
+import shlex
+import zipfile
 
 from adasprt.offline.files.labels import read_labels
 from adasprt.offline.files.options import ReadOptions
@@ -69,3 +72,26 @@ def _flat(row):
 
 def _records(rows):
     return [dict(zip(rows[0], row, strict=False)) for row in rows[1:]]
+
+
+def zipped(members):
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return data.getvalue()
+
+
+def hints(refusal):
+    """The options that a question offers, each set as `read` takes it."""
+    found = []
+    for line in str(refusal).splitlines():
+        if line.startswith("  --"):
+            words, options = shlex.split(re.split(r" {3,}", line.strip())[0]), {}
+            while words:
+                name = words.pop(0)[2:].replace("-", "_")
+                value = True if name == "rater_rows" else words.pop(0)
+                listed = name.endswith("columns") or name == "where"
+                options[name] = tuple(value.split(",")) if listed else value
+            found.append(options)
+    return found

@@ -1,9 +1,7 @@
 """Files as people save them: the clean result, or a message that names the cause."""
 
 import gzip
-import io
 import json
-import zipfile
 
 import pytest
 
@@ -11,21 +9,13 @@ from adasprt.offline.files.labels import read_labels
 from adasprt.offline.files.tables import delimited, table
 from adasprt.schemas import text
 from adasprt.schemas.errors import InputError
-from tests.offline.files.saving import as_xlsx, read, votes
+from tests.offline.files.saving import as_xlsx, read, votes, zipped
 
 TEXT = "object,worker,label\no1,Zoë,A\no1,w2,B\no2,Zoë,B\n"
 VOTES = "o1: Zoë=A w2=B; o2: Zoë=B"
 ROWS = [line.split(",") for line in TEXT.splitlines()]
 RECORDS = [dict(zip(ROWS[0], row, strict=True)) for row in ROWS[1:]]
 COLUMNS = {name: [record[name] for record in RECORDS] for name in ROWS[0]}
-
-
-def zipped(members):
-    data = io.BytesIO()
-    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return data.getvalue()
 
 
 SAVED = {
