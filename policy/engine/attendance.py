@@ -42,7 +42,7 @@ class Attendance:
             sheet.working += passed
         elif worker.present:
             sheet.idle += passed
-        elif worker.place >= 0:
+        elif worker.record.active:
             sheet.absent += passed
         if answered:
             sheet.answered += 1

@@ -57,8 +57,8 @@ class Escalation:
         self.released = False
         #: Whether `plan_with` would give other statistics now.
         self.outdated = False
-        #: Told the risk of each object that stops, or infinity if it must have a trusted label.
-        self.observer: Callable[[float], None] | None = None
+        #: Told each object that stops, with its risk: infinite if it must have a trusted label.
+        self.observer: Callable[[OpenObject, float], None] | None = None
         self._fallback: Fallback | None = None
         self._first_is_dear = False
         self._passed: tuple[OpenObject, Verdict] | None = None
@@ -178,7 +178,7 @@ class Escalation:
             if ruling != "pass":
                 wanted, risk = True, math.inf
         if self.observer and not again:
-            self.observer(risk)
+            self.observer(object, risk)
         if not wanted:
             self._passed = object, verdict
             return stop
@@ -226,7 +226,7 @@ class Escalation:
         if object.request:
             self._objects.withdraw(object, "not_eligible")
         if len(workers) > 1:
-            workers = sorted(workers, key=lambda w: (w.price_kind, len(w.requests), w.id))
+            workers = sorted(workers, key=lambda w: (self._price(w), len(w.requests), w.id))
             workers = [worker for worker in workers if self._price(worker) < risk] or workers[:1]
             least = next((self._price(worker) for worker in workers if worker.present), math.inf)
             most = least + self._objects.rules.slack * (min(risk, 2 * least) - least)

@@ -12,6 +12,7 @@ import numpy as np
 
 from adasprt.policy.engine.dispatch import Dispatcher
 from adasprt.policy.engine.pools import anyone, pool_workers
+from adasprt.policy.engine.rationing import Rationing
 from adasprt.policy.engine.roster import Tariff
 from adasprt.policy.engine.supply import Supply, Timetable
 from adasprt.policy.engine.worker import Worker
@@ -57,6 +58,7 @@ class Pacing:
         self._parts, self._partitions = dispatcher, partitions
         self._objects, self._purse = dispatcher.objects, dispatcher.purse
         self._timetable: Timetable | None = None
+        self._rationing = Rationing(dispatcher)
         self._forecast: _Forecast | None = None
         #: The labels and money really used and those foreseen, fading.
         self._used, self._foreseen = np.zeros(2), np.zeros(2)
@@ -169,7 +171,13 @@ class Pacing:
         money = self._purse.unspent() / more_money
         start = np.array([self._start.get(ids[pool[0]], 0.0) for pool in pools])
         limits = Limits(np.minimum(labels, once), money)
-        shadow = flows.solve(population, limits, rules.cost, parts.roster.tariff.scale, start)
+        if parts.roster.trusted:
+            scale, money = self._rationing.budget(count)
+            limits = limits._replace(money=math.inf)
+            shadow = flows.solve(population, limits, rules.cost * scale, 1.0, start / scale)
+            shadow = shadow._replace(scale=scale, surcharges=shadow.surcharges * scale)
+        else:
+            shadow = flows.solve(population, limits, rules.cost, parts.roster.tariff.scale, start)
 
         price = float(flows.prices @ sizes / sizes.sum())
         parts.exploration.afford(min(labels.sum(), money / price if price else money) - owed, count)
@@ -189,6 +197,9 @@ class Pacing:
         self._forecast = _Forecast(flows, places[0], further, in_all, given, self._totals(), seen)
         surcharges = {id: float(charged[number]) for id, number in pool_of.items()}
         usual = float(np.median(list(surcharges.values())))
+        if parts.roster.trusted and supply is not None and self._timetable is not None:
+            time_for = self._timetable.trusted_rate() * supply.seconds_each * count
+            surcharges |= self._rationing.surcharges(time_for, count, shadow.scale)
         return Tariff(shadow.scale, surcharges, usual, self._queues(ids, supply))
 
     def _sample(self) -> tuple[list[tuple[int, float]], list[float]]:

@@ -39,7 +39,7 @@ class Timetable:
         self._began = now = self._roster.now
         self._partitions = partitions
         self._attendance = self._roster.attendance = Attendance(partitions, now)
-        for worker in self._roster.active:
+        for worker in (*self._roster.active, *self._roster.trusted.values()):
             self._attendance.book(worker, now)
         totals = self._objects.totals
         self._arrivals = deque([(now, totals.objects)], maxlen=4)
@@ -80,6 +80,12 @@ class Timetable:
             return None
         late = count - left * rates.sum() / owed if owed else np.zeros(1)
         return Supply(paces, rates, float(seconds_each), max(0, int(late.max())))
+
+    def trusted_rate(self) -> float:
+        """The labels a second that the trusted workers give together. Call `measure` first."""
+        workers = list(self._roster.trusted.values())
+        found = self._attendance.measure(workers, self._roster.now, self.allowed)
+        return sum(rate for _, rate in found)
 
     def _arriving(self, now: float) -> float:
         """Objects a second."""
