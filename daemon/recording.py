@@ -163,6 +163,7 @@ class Recording:
             work=step.work,
             rules=step.rules,
             changed=step.changed,
+            format=step.format,
         )
         return [*lines, _encode(marker), *handled]
 

@@ -7,7 +7,9 @@ from typing import Any
 
 import msgspec
 
+from adasprt.policy.engine.dispatch import Dispatcher
 from adasprt.policy.engine.engine import Engine
+from adasprt.policy.engine.first_release import FirstRelease
 from adasprt.policy.job import Job
 from adasprt.policy.statistics.base import Statistics
 from adasprt.policy.statistics.factory import statistics_for
@@ -150,7 +152,9 @@ class _Engines:
         if marker.rules is not None and 0 <= marker.partition < self._partitions:
             statistics = self._statistics(number, marker.rules, marker.model)
             records = {} if engine is None else engine.snapshot()
-            engine = Engine(statistics, marker.partition, self._partitions)
+            first = marker.format == 1 and marker.rules.routing != "pull"
+            dispatching = FirstRelease if first else Dispatcher
+            engine = Engine(statistics, marker.partition, self._partitions, dispatching)
             for _ in engine.restore(records):
                 pass
             self.running[marker.partition] = engine

@@ -186,6 +186,7 @@ class Partition:
                 * (_WORK_BESIDE_EVENTS + len(records) // 20 if records else _WORK_WHEN_IDLE),
                 rules=statistics.rules if first else None,
                 changed=statistics.rules if changed else None,
+                format=state.FORMAT if first else 1,
             )
             async with self._committed:
                 engine.begin_step(step, statistics)

@@ -147,8 +147,7 @@ class Asks:
             return "not_needed"
         if roster.partial and waiting.reasons["reading_roster"] and not dispatcher.has_review():
             # Someone has nothing left to do, so it is no use waiting for more workers to turn up.
-            roster.partial = roster.turning_up = False
-            waiting.review_all()
+            dispatcher.trust_roster()
         return "no_work"
 
     def _search(self, worker: Worker) -> bool:

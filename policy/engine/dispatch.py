@@ -25,9 +25,11 @@ _UNDER_WAY_PER_WORKER = 3
 class Dispatcher:
     """Brings a partition's objects and workers together."""
 
+    _ROSTER, _OBJECTS, _ROUTINGS = Roster, Objects, ROUTINGS
+
     def __init__(self, statistics: Statistics[Any], partition: int, partitions: int) -> None:
-        self.roster = Roster(statistics, partition, partitions)
-        self.objects = Objects(self.roster, statistics, partition, partitions)
+        self.roster = self._ROSTER(statistics, partition, partitions)
+        self.objects = self._OBJECTS(self.roster, statistics, partition, partitions)
         self.exploration = Exploration(statistics, partitions)
         self.waiting = WaitingRoom(self.objects.deadlines)
         self.purse = Purse(self.objects, self.waiting, partition, partitions)
@@ -80,6 +82,12 @@ class Dispatcher:
         elif was_active or len(roster.members) != kinds or waiting.reasons["unanswered"]:
             waiting.review_all()
         return True
+
+    def trust_roster(self) -> None:
+        """Let objects stop for want of workers from here on."""
+        self.roster.partial = self.roster.turning_up = False
+        self._workers_left |= self.routing.anonymous
+        self.waiting.review_all()
 
     def has_room(self) -> bool:
         """Whether another object may start. Only a young model limits that."""
@@ -168,6 +176,8 @@ class Dispatcher:
 
     def _take(self, object: OpenObject, step: Step) -> None:
         """Do as routing says, as far as the budget allows."""
+        if 0 < object.due <= self.objects.now and not isinstance(step, str):
+            step = "deadline"
         if self.purse.limited and not isinstance(step, str):
             price = self.purse.cheapest() if isinstance(step, Wait) else self._price(step)
             answer = self.purse.afford(price, not object.labels)
@@ -190,7 +200,7 @@ class Dispatcher:
         return self.roster.highest_price() if worker is None else worker.record.price
 
     def _route(self, statistics: Statistics[Any]) -> Routing:
-        routing = ROUTINGS[statistics.rules.routing]
+        routing = self._ROUTINGS[statistics.rules.routing]
         return routing(self.roster, self.exploration, self.objects.deadlines, statistics)
 
     def hand_out(self, most: int) -> None:

@@ -34,11 +34,17 @@ class Engine:
     waiting objects under a new model, is done in portions by `work`.
     """
 
-    def __init__(self, statistics: Statistics[Any], partition: int = 0, partitions: int = 1):
+    def __init__(
+        self,
+        statistics: Statistics[Any],
+        partition: int = 0,
+        partitions: int = 1,
+        dispatching: type[Dispatcher] = Dispatcher,
+    ):
         #: The model and the rules in force.
         self.statistics = statistics
         self._partition = partition
-        dispatcher = self._dispatcher = Dispatcher(statistics, partition, partitions)
+        dispatcher = self._dispatcher = dispatching(statistics, partition, partitions)
         self._objects, self._roster = dispatcher.objects, dispatcher.roster
         self._waiting, self._exploration = dispatcher.waiting, dispatcher.exploration
         self._handlers = Handlers(dispatcher)
@@ -131,8 +137,7 @@ class Engine:
         """Declare that the workers who came with the first active one have all arrived."""
         self._roster_whole = math.inf
         if self._is_roster_arriving():
-            self._roster.partial = False
-            self._waiting.review_all()
+            self._dispatcher.trust_roster()
 
     def next_due(self, *, grace: bool = False) -> float:
         """The earliest time, in milliseconds, at which `pass_time` has an effect."""

@@ -110,10 +110,10 @@ class Pacing:
             workers = [worker for worker in parts.roster.active if worker.useful]
         self.late, self.short = 0, self._short()
         self._next_labels = math.inf
-        if objects.open and (workers is None or workers):
-            parts.roster.set_tariff(self._tariff(workers, count))
-        elif not self._purse.limited:
+        if not (self._purse.limited or objects.deadlines):
             parts.roster.set_tariff(Tariff())
+        elif objects.open and (workers is None or workers):
+            parts.roster.set_tariff(self._tariff(workers, count))
         if workers == [] and self._timetable and objects.deadlines:
             supply = self._timetable.measure([], 1.0)
             self.late = supply.late if supply else 0

@@ -280,11 +280,14 @@ class Roster:
         strangers = len(self.workers) > self.announced or not self.prices
         return max([*self.prices, float(strangers)])
 
+    def _useless_qualities(self) -> frozenset[Kind]:
+        return self._statistics.useless
+
     def _quality(self, worker: Worker) -> Kind:
         return self._statistics.qualities.get(worker.id, self._statistics.newcomer)
 
     def _regroup(self, workers: Iterable[Worker | None]) -> None:
-        useless = self._statistics.useless
+        useless = self._useless_qualities()
         for worker in workers:
             if worker and worker.place >= 0:
                 quality = self._quality(worker)
@@ -370,7 +373,7 @@ class Roster:
             self.dismiss(worker)
 
     def _join_kind(self, worker: Worker, kind: Kind) -> None:
-        worker.kind, worker.useful = kind, quality_of(kind) not in self._statistics.useless
+        worker.kind, worker.useful = kind, quality_of(kind) not in self._useless_qualities()
         if not worker.useful:
             self.useless[worker.id] = None
         elif kind in self.members:

@@ -66,6 +66,13 @@ class History(ABC, Generic[Fitted]):
         found = np.flatnonzero((held > 0) & (fitted > held))
         return [(int(sample.workers[i]), int(theirs[i])) for i in found]
 
+    def take_back(self, workers: Ints) -> None:
+        """Note fitted labels that were revised, so that nothing is carried on from them."""
+        for counts in (self._held, self._labels):
+            np.subtract.at(counts, workers, 1)
+            np.maximum(counts, 0, out=counts)
+        self._all_held -= len(workers)
+
     def take_in(self, sample: Sample) -> None:
         """Count the new labels, and keep as pseudo-counts those that have left the window."""
         fitted = np.zeros(len(self._held))

@@ -77,6 +77,7 @@ class Learner:
             self._correction, self._trials = mistakes.updated(self._correction, self._trials), []
         window.trusted = self._correction is not None
         window.advance()
+        history.take_back(window.taken_back)
         sample = window.sample()
         if outlived := history.outlived(sample):
             for worker, labels in outlived:

@@ -83,6 +83,8 @@ class Window:
         self._strengths: list[tuple[int, float]] = []
         #: Object and worker of labels to take out, if they stand before that place in the queue.
         self._retracted: list[tuple[str, str, int]] = []
+        #: The worker of each fitted label that the last `advance` took out for that reason.
+        self.taken_back: Ints = np.zeros(0, np.intp)
 
     def add(self, evidence: Evidence, *, fitted: bool) -> None:
         """Queue evidence. What is `fitted` comes before all that is not."""
@@ -105,6 +107,7 @@ class Window:
     def advance(self) -> None:
         """Take in the queue, and let go of the oldest entries."""
         self._trim_queue()
+        self.taken_back = np.zeros(0, np.intp)
         workers = self._number_workers(self._workers)
         queued = [self._object_numbers.numbers(self._objects), workers, self._labels]
         if self._strengths and len(self._entries) == 3:
@@ -161,7 +164,9 @@ class Window:
         before = dict(zip(keys.tolist(), np.array(places) + self._entries.shape[1], strict=True))
         found = entries[0] << 32 | entries[1] >> 1
         gone = [at for at in np.flatnonzero(np.isin(found, keys)) if at < before[found[at]]]
-        self._fitted -= sum(at < self._fitted for at in map(int, gone))
+        seen = [at for at in gone if at < self._fitted]
+        self._fitted -= len(seen)
+        self.taken_back = entries[1, seen]
         self._retracted = []
         return np.delete(entries, np.array(gone, np.intp), axis=1)
 

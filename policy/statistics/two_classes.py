@@ -10,6 +10,7 @@ from adasprt.policy.learning.history import UNMEASURED
 from adasprt.policy.statistics.base import HARDER, Statistics, Verdict
 from adasprt.policy.statistics.kinds import Kind
 from adasprt.policy.statistics.lookahead import Lookahead, Pool, qualities_of, rates_of
+from adasprt.policy.statistics.shrinking import shrunk
 from adasprt.policy.tables.frontier import frontier
 from adasprt.policy.tables.solver import Experiment, two_coin
 from adasprt.schemas.classes import Prior
@@ -29,9 +30,10 @@ class TwoClasses(Statistics[float]):
         super().__init__(rules, model)
         workers = model.workers if model else ()
         self.prior_log_odds = logit(model.prior[1]) if model else 0.0
-        weights = answer_weights(
-            np.array([w.specificity for w in workers]), np.array([w.sensitivity for w in workers])
-        ).reshape(-1, 2)
+        rates = np.array([(w.specificity, w.sensitivity) for w in workers]).reshape(-1, 2)
+        if rules.decide_within is not None:
+            rates = shrunk(rates, np.array([w.checked for w in workers], float))
+        weights = answer_weights(rates[:, 0], rates[:, 1])
         #: The log-likelihood ratio of a worker's answer 0, and of their answer 1.
         self.weights: dict[str, tuple[float, float]] = {
             w.worker: (first, second)

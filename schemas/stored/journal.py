@@ -24,6 +24,8 @@ class StepRecord(Struct, frozen=True, omit_defaults=True, tag="j1"):
     work: int = 0
     rules: Rules | None = None
     changed: Rules | None = None
+    #: With `rules`: the format of the daemon that took the partition over.
+    format: int = 1
 
 
 class Notice(Struct, frozen=True, tag="s2"):

@@ -50,6 +50,8 @@ class Step(_Marker, frozen=True, tag="adasprt.step"):
     rules: Rules | None = None
     #: The rules from this step on, where a live setting changed them.
     changed: Rules | None = None
+    #: With `rules`: the format of that daemon. Release 0.1.0 had 1, and chose otherwise.
+    format: int = 1
 
 
 class Jump(_Marker, frozen=True, tag="adasprt.offset"):

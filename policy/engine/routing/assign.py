@@ -81,6 +81,11 @@ class Assign(Routing):
             )
         ):
             return self._for_want_of_workers("boundary")
+        return self._ask_roster(object, outlook, best, forced)
+
+    def _ask_roster(self, object: OpenObject, outlook: Outlook, best: Kind, forced: bool) -> Step:
+        """Whom to ask or wait for, given the best kind that the object can still get."""
+        roster, labels, passed = self._roster, object.labels, object.passed
         if roster.absent:
             here = self._best_kind(object, outlook, roster.absent)
             if here is None or outlook.risk[here] > outlook.ceiling(best, forced):
@@ -153,15 +158,23 @@ class Assign(Routing):
             or (risk[best] < outlook.stop and planner.pays(outlook, _first_kinds(left)))
         ):
             return self._for_want_of_workers("boundary")
+        if roster.useless and forced and object.purpose is Purpose.AUDIT and object.labels:
+            left += [worker for worker in active if not worker.useful]
+        return self._ask_list(object, outlook, left, forced)
+
+    def _ask_list(
+        self, object: OpenObject, outlook: Outlook, left: list[Worker], forced: bool
+    ) -> Step:
+        """Whom to ask or wait for among `left`, who stand best first."""
+        risk, best = outlook.risk, left[0].kind
         if not left[0].present:
             ceiling = outlook.ceiling(best, forced)
-            paying = [worker for worker in left if risk[worker.kind] <= ceiling]
+            paying = [w for w in left if w.useful and risk[w.kind] <= ceiling]
             best = next((worker.kind for worker in paying if worker.present), best)
             if not any(worker.present for worker in paying):
                 return Wait(self._why_absent([left[0].id]), [worker.id for worker in paying])
         claim = None
         if forced and self._exploration.draws_at_random(object):
-            left = active if object.purpose is Purpose.AUDIT else left
             if drawn := self._exploration.draw(object, left):
                 return drawn
         elif not left[0].free:
@@ -181,8 +194,8 @@ class Assign(Routing):
     def _claim(self, object: OpenObject, outlook: Outlook, best: Kind) -> tuple[float, Claim]:
         """The object's leeway for workers who are worse than `best`, and its claim on them.
 
-        One that is nearly due cannot wait. It has only stopping to compare a worker with, and comes first of all if it
-        still lacks `min_labels`.
+        One that is nearly due cannot wait. It has only stopping to compare a worker with, and
+        comes first of all if it still lacks `min_labels`.
         """
         patient = self._deadlines.due(object) > self._deadlines.urgent_until
         if patient:

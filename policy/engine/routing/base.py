@@ -106,7 +106,8 @@ class Routing(ABC):
         if self.asks_again():
             waits = isinstance(step, Wait) and step.reason != "busy"
             return ASK_AGAIN if waits or isinstance(step, str) else step
-        return _UNANSWERED if step == "exhausted" else step
+        too_few = isinstance(step, Wait) and step.reason == "too_few_workers"
+        return _UNANSWERED if too_few or step == "exhausted" else step
 
     def _used_up(self, object: OpenObject, others: list[str] | None) -> Step:
         """The step once every active worker has been asked. `others` may yet become active."""

@@ -68,6 +68,11 @@ class Harness:
         self.engine.activate(statistics_for(self.rules, self.model))
         return self._settle()
 
+    def update(self, **rules):
+        self.rules = self.rules.changed(**rules)
+        self.engine.activate(statistics_for(self.rules, self.model))
+        return self._settle()
+
     def restart(self, **rules):
         self.rules = msgspec.structs.replace(self.rules, **rules)
         self.engine = Engine(statistics_for(self.rules, self.model), 0, self.partitions)
