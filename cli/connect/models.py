@@ -17,6 +17,7 @@ from adasprt.connectors.models.connector import Connector, DeclinedError
 from adasprt.connectors.models.objects import read_objects
 from adasprt.connectors.models.prompt import Prompt
 from adasprt.offline.files.options import ReadOptions
+from adasprt.schemas.errors import InputError
 from adasprt.schemas.rules import Rules
 
 
@@ -64,6 +65,11 @@ def command(
 
     given = connection.settings.model_fields_set
     alone = connection.url is None and not given & {"http_port", "kafka_bootstrap_servers"}
+    if alone and connection.settings.target_accuracy and not any(m.trusted for m in configs):
+        raise InputError(
+            f"target_accuracy: only a trusted worker can back it; set trusted = true for the best "
+            f"model in {models}"
+        )
     connection = connection.with_defaults(**_defaults(configs, len(texts.rows), given))
     connector = partial(
         Connector, texts, configs, keys, until_done=connection.until_done, alone=alone, note=note

@@ -23,7 +23,8 @@ from adasprt.schemas.wire.views import Status
 FINISH_WITHIN = 15.0
 _LONG_POLL, _LOOK_EVERY, _LONGEST_LOOK = 20.0, 0.2, 5.0
 #: The reasons to wait that end only when another worker comes.
-_FOR_WORKERS = {"no_active_worker", "too_few_workers"}
+_FOR_WORKERS = {"no_active_worker", "too_few_workers", "unanswered"}
+_FOR_TRUTH = {"no_trusted_worker", "awaiting_audits"}
 
 _GO_ON = "Mend what is named above, and the same command goes on from here"
 
@@ -179,24 +180,28 @@ class Connector:
                 if not (left := [name for name in self._objects.rows if name in open]):
                     return
                 if stalled:
-                    raise self._stalled(len(left), left[0])
+                    raise self._stalled(status, len(left), left[0])
                 last_open = left[-1]
             # People may take days over what is left.
             pause = min(1.5 * pause, _LONGEST_LOOK) if quiet else _LOOK_EVERY
 
     def _is_stalled(self, status: Status) -> bool:
         states = [worker.state for worker in self._workers.values()]
+        # Where no model is the trusted worker, a person may be about to join.
+        lasting = _FOR_WORKERS | (_FOR_TRUTH if any(m.trusted for m in self._models) else set())
         return (
             not (status.open_requests or status.lag or "waiting" in states)
             and status.active_workers <= states.count("working")
             and bool(status.waiting)
-            and status.waiting.keys() <= _FOR_WORKERS
+            and status.waiting.keys() <= lasting
         )
 
-    def _stalled(self, count: int, example: str) -> UnfinishedError:
+    def _stalled(self, status: Status, count: int, example: str) -> UnfinishedError:
         left = f"no model is left to ask about {count:,} objects, such as {quote(example)}"
         if any(worker.state != "working" for worker in self._workers.values()):
             return UnfinishedError(f"{left}. {_GO_ON}")
+        if status.waiting.keys() != {"too_few_workers"}:
+            return UnfinishedError(f"{left}. {' '.join(status.problems)}")
         return DeclinedError(
             f"{left}, and they lack min_labels: add a model, or lower that setting"
         )

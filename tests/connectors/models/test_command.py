@@ -52,6 +52,13 @@ def test_a_budget_is_kept_under_a_bar_and_a_second_run_buys_nothing(tmp_path):
     assert b"secret" not in stored + terminal.raw.encode()
 
 
+def test_a_target_with_no_trusted_model_is_refused_before_any_call(tmp_path):
+    with MockEndpoint() as mock:
+        command = [*write_files(tmp_path, NAMES, [mock.table("90")]), "--target-accuracy", 0.9]
+        assert "set trusted = true" in adasprt(*command, cwd=tmp_path, code=2).stderr
+    assert not mock.calls
+
+
 def test_an_object_that_every_model_declines_ends_with_no_label(tmp_path):
     with MockEndpoint(lambda call: completion("Sorry") if call.object == "o1" else None) as mock:
         command = write_files(tmp_path, NAMES[:3], [mock.table("100")])
@@ -72,6 +79,9 @@ def test_killed_with_its_own_daemon_it_pays_again_only_for_calls_in_flight(tmp_p
     assert len(mock.calls) <= 200 + 2 * 3
 
 
+@pytest.mark.parametrize(
+    "log_settings", ["embedded", pytest.param("kafka", marks=pytest.mark.slow)], indirect=True
+)
 def test_a_remote_daemon_that_is_killed_costs_no_call(tmp_path, log_settings):
     settings = {"classes": "ham,spam", "http_token": "secret", "http_port": free_port()}
     with (

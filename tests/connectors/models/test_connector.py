@@ -160,6 +160,20 @@ async def test_the_others_go_on_without_a_wrong_key_or_a_wrong_address(daemon, m
     assert sum(call.model == "90" for call in mock.calls) <= 4
 
 
+async def test_a_target_waits_for_a_trusted_model_whose_key_is_wrong(daemon, mock):
+    names = [f"o{number}" for number in range(300)]
+    tables = [mock.table("90"), mock.table("95"), mock.table("100", 20, trusted=True)]
+    mock.behave = lambda call: error(401) if call.model == "100" else None
+    async with daemon(target_accuracy=0.9, expected_objects=300) as job:
+        with pytest.raises(UnfinishedError, match="no model is left"):
+            await job.run(*tables, names=names)
+        mock.behave = lambda _: None
+        status = await job.run(*tables, names=names)
+        assert len((await job.labels()).items() & right(names).items()) >= 270
+    assert 0 < status.decisions["trusted"] < 300
+    assert max(mock.paid().values()) == 1
+
+
 async def test_an_endpoint_that_was_down_is_tried_again(daemon, mock):
     mock.behave = lambda _: error(502)
     async with daemon() as job:
