@@ -1,5 +1,5 @@
 from itertools import combinations
-from statistics import mean
+from statistics import mean, multimode
 
 import pytest
 
@@ -25,3 +25,13 @@ def test_an_object_without_a_true_label_costs_labels_and_is_not_scored():
     assert (score.decided, score.labels, score.scored, score.accuracy) == (3, 6, 2, 0.5)
     assert score.confidence == pytest.approx(0.8)
     assert score.majorities() == [Vote(3, 3 + 1 + 2, 0.75), Vote(4, 4 + 1 + 2, 0.75)]
+
+
+@pytest.mark.parametrize("counts", [(2, 1, 1), (1, 2, 2, 1), (3, 3, 1), (0, 2, 1), (2, 1, 1, 1, 2)])
+def test_among_more_classes_a_plurality_wins_and_a_tie_is_shared(counts):
+    panel = [label for label, count in enumerate(counts) for _ in range(count)]
+    for votes in range(1, len(panel) + 1):
+        winners = map(multimode, combinations(panel, votes))
+        expected = mean((0 in each) / len(each) for each in winners)
+        chance = chance_of_majority(len(panel), counts[0], votes, counts[1:])
+        assert chance == pytest.approx(expected)
