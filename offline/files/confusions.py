@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from adasprt.offline.files.tables.cells import Ids
+from adasprt.offline.files.tables.cells import Ids, label_text
 from adasprt.offline.files.tables.load import use_table
 from adasprt.offline.files.tables.numbers import Numbers
 from adasprt.offline.files.tables.table import Table
@@ -42,11 +42,13 @@ def _workers(table: Table, classes: Classes) -> list[WorkerMatrix]:
 
 
 def _matrices(table: Table, classes: Classes, worker: int, truth: int) -> list[WorkerMatrix]:
-    headings = {canonical(cell): column for column, cell in enumerate(table.header)}
+    headings = {
+        canonical(label_text(cell)): column for column, cell in enumerate(table.header)
+    }
     if missing := [name for name in classes.names if canonical(name) not in headings]:
         raise InputError(f"needs a column for each class, and {quote(missing[0])} is missing")
     columns = [headings[canonical(name)] for name in classes.names]
-    price = table.find("price")
+    price = None if table.find("price") in columns else table.find("price")
     refuse_totals(table, worker)
     ids, numbers = Ids("worker"), Numbers(table, [*columns, price])
     rows: dict[str, dict[int, tuple[float, ...]]] = {}
@@ -58,7 +60,8 @@ def _matrices(table: Table, classes: Classes, worker: int, truth: int) -> list[W
             if not name:
                 raise InputError("the cell is empty")
         with table.at(line, truth):
-            position, matrix = classes.index(cells[truth], "truth"), rows.setdefault(name, {})
+            position = classes.index(label_text(cells[truth]), "class")
+            matrix = rows.setdefault(name, {})
             if position in matrix:
                 raise InputError(f"{quote(name)} has a row for this truth already")
             if abs(sum(chances) - 1) > _ROUNDING:

@@ -97,7 +97,7 @@ def test_classes_with_no_example_or_one_are_named():
 
 
 def test_free_text_is_refused_by_name():
-    with pytest.raises(api.InputError, match=r"101 classes, past the limit of 100|more than 100"):
+    with pytest.raises(api.InputError, match="limit of 100"):
         api.fit([(n, "ann", f"text {n}") for n in range(101)])
 
 

@@ -48,6 +48,7 @@ def worked(tmp_path_factory):
         yield daemon
 
 
+@pytest.mark.slow
 def test_a_job_with_a_restart_replays_to_the_same_decisions(log_settings, tmp_path):
     with DaemonProcess(**log_settings, **SETTINGS) as daemon:
         daemon.post([events.created(number, prior={"bird": 0.4}) for number in range(60)])
@@ -60,7 +61,7 @@ def test_a_job_with_a_restart_replays_to_the_same_decisions(log_settings, tmp_pa
         assert daemon.stop() == 0
     assert sum(d["label"] == CLASSES[int(d["object"]) % 4] for d in decisions) > 88
     assert all(d["probabilities"][d["label"]] == d["confidence"] for d in decisions)
-    adasprt("record", "-o", tmp_path / "log.jsonl", *flags(log_settings))
+    (tmp_path / "log.jsonl").write_text(adasprt("record", *flags(**log_settings)).stdout)
     replayed = map(json.loads, adasprt("replay", tmp_path / "log.jsonl").stdout.splitlines())
     by_object = {d["object"]: d for d in events.of_type(replayed, "object.decided")}
     assert by_object == {d["object"]: d for d in decisions}
@@ -104,6 +105,7 @@ def test_the_demo_beats_a_plurality_of_five():
     assert found["accuracy"] > five["accuracy"] > 0.8
 
 
+@pytest.mark.slow
 def test_10_000_workers_and_100_classes_travel_through_a_broker(broker, job, tmp_path):
     luck = random.Random(0)
     workers = {

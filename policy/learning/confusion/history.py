@@ -36,6 +36,8 @@ from adasprt.schemas.stored.model import Calibration, ManyClassModel, Model, Wor
 _OWN_FROM = 5
 #: The most numbers in all such matrices together. Past it, only the busiest workers have one.
 _MOST_CELLS = 250_000
+#: Whoever has a matrix counts as this much busier, so that equals do not take turns losing theirs.
+_HEAD_START = 1.25
 #: Iterations, and the movement of an accuracy below which they end early.
 _WARM, _COLD = (10, 2e-3), (100, 1e-4)
 #: A fit to few new labels starts near its end. It gets an iteration for each such share of them.
@@ -118,6 +120,7 @@ class ConfusionHistory(History[Estimate]):
         """The numbers of all who are to have a matrix of their own."""
         classes, seen = len(self._classes), self._seen.copy()
         seen[sample.workers] += np.bincount(sample.votes.workers, minlength=len(sample.workers))
+        seen[list(self._matrices)] *= _HEAD_START
         owners = np.flatnonzero(seen >= _OWN_FROM * classes)
         return owners[np.argsort(-seen[owners], kind="stable")[: _MOST_CELLS // classes**2]]
 
