@@ -182,6 +182,8 @@ def _with_true_header(table: Table) -> Table:
     if table.named or len(table.columns) > 2 or not len(table):
         return table
     *ids, labels = table.columns
+    if not ids and len(labels.values) == len(table):
+        return table
     if (
         any(len(column.values) < len(table) for column in ids)
         or len(labels.values) > limits.CLASSES

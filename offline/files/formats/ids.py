@@ -62,6 +62,8 @@ def find_object(
     outside = [column for column in free if column not in inner]
     inside = [column for column in free if column in inner]
     records = _records(table) if worker in inner or worker.name == KEY else None
+    if records is not None and not outside and measures.distinct(records) < len(table):
+        outside = [column for column in free if measures.determines(records, column.codes)]
     if records is not None and (outside or measures.distinct(records) < len(table)):
         # A record holds one object's answers, and an id in an answer is that answer's own.
         found = fits(outside, inner, names.object_fit)

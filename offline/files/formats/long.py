@@ -75,9 +75,9 @@ def read_rows(
 def check_objects(reading: Reading, tally: Tally) -> None:
     """Ask where the data speak against the object."""
     tally.weigh(objects.one_account(reading))
-    if not tally.options.repeats:
-        tally.weigh(objects.lost_as_repeats(reading))
-    tests = (objects.reused_ids, objects.split, objects.lumped)
+    tests = [objects.lost_as_repeats, objects.reused_ids, objects.split, objects.lumped]
+    if tally.options.repeats:  # The user has seen the repeats, and stands by the object.
+        tests = [objects.reused_ids, objects.split]
     tally.weigh(chain.from_iterable(test(reading) for test in tests))
 
 

@@ -41,8 +41,11 @@ def reader(table: Table, tally: Tally) -> Reader | None:
     if options.rater_columns or _is_flat(table, tally):
         return None
     held = [column for column in table.columns if form(column)]
-    inside = nesting.opened(held)
+    inside = list({column.name: column for column in nesting.opened(held)}.values())
     records = [column for column in inside if form(column) == "records"]
+    label = table.lookup(options.label_column or "")
+    if label is not None and "." in label.name and not form(label):
+        records = []  # The user's path has opened the list that matters.
     if lists := [column for column in records if _names_workers(column, given)]:
         return partial(_read_records, lists)
     worker = given or any(map(_is_worker, table.header)) or _has_worker(inside)

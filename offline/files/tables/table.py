@@ -173,12 +173,13 @@ class Table:
         if self.reread is None:
             numbered = [column.named(str(n)) for n, column in enumerate(self.columns, 1)]
             return replace(self, columns=numbered, named=False, notes=())
-        table = self.reread()
-        return table.from_file(self.paths[0]) if self.paths is not None and len(self) else table
+        return self.reread()
 
     def from_file(self, path: str) -> "Table":
         """The same table, knowing its file."""
-        return replace(self, paths=Column.constant("path", path, len(self)))
+        again = self.reread
+        reread = None if again is None else lambda: again().from_file(path)
+        return replace(self, paths=Column.constant("path", path, len(self)), reread=reread)
 
     def _about_rows(self, name: str) -> Column | None:
         paths = Column.constant("", "", len(self)) if self.paths is None else self.paths

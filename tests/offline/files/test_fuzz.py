@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from contextlib import suppress
 
 import msgspec
@@ -12,11 +13,11 @@ from adasprt.offline.files.postable import read_postable
 from adasprt.offline.files.workers import read_workers
 from adasprt.schemas.errors import InputError
 from tests.offline.files.formats import test_exports as exports
-from tests.offline.files.saving import as_csv, as_json, as_json_lines, as_xlsx, read, stream
+from tests.offline.files.saving import as_csv, as_json, as_json_lines, as_xlsx, read, stream, zipped
+from tests.offline.files.writing import SHAPES, Crowd
 
-fuzz = settings(
-    derandomize=True, deadline=None, max_examples=int(os.environ.get("FUZZ_EXAMPLES", 200))
-)
+EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 200))
+fuzz = settings(derandomize=True, deadline=None, max_examples=EXAMPLES)
 
 TABLES = [
     [["object", "worker", "label", "gold"], ["o", "w", 1, 0], ["o", "v", 0, 0]],
@@ -113,3 +114,50 @@ def test_damaged_files(content, data):
 @given(st.lists(st.lists(WORDS, max_size=4), max_size=5), st.sampled_from(",\t "))
 def test_any_grid(rows, separator):
     check("\n".join(map(separator.join, rows)).encode(errors="surrogatepass"))
+
+
+OPTIONS = [
+    *({}, {}, {}, {"rater_rows": True}, {"repeats": "last"}, {"where": ("id!=1",)}),
+    *({"label_column": "*"}, {"object_column": "@file,@row"}, {"worker_column": "@folder"}),
+    *({"item_columns": ("*",)}, {"rater_columns": ("*",)}, {"option_columns": ("1", "2")}),
+    *({"label_column": "annotations.*.value"}, {"truth_column": "2"}, {"strength_column": "1"}),
+    {"item_columns": ("1", "2"), "label_column": "3"},
+]
+JUNK = [
+    *(b'"', b",", b"\n", b"\t", b"\xe9", b"null", b"[]", b"{}", b"[[1]]", b'{"id":{}}', b"1e999"),
+    *(b"true", b'""', b"*", b"@key", b" + ", b"\\ud83d", b"-1", b"[null,{}]", b":::", b"\0", b"."),
+]
+TOKEN = re.compile(rb""""[^"]*"|[\w.:@]+|\{[^{}]*\}|\[[^\[\]]*\]""")
+
+
+def mutated(data, chance):
+    """A word, a string or an innermost list swapped for another, once or wherever it stands."""
+    for _ in range(chance.randrange(4)):
+        tokens = list(TOKEN.finditer(data, 0, chance.choice([200, 5000])))
+        if not tokens:
+            break
+        old = chance.choice(tokens)
+        new = chance.choice([chance.choice(JUNK), chance.choice(tokens)[0], b""])
+        once = data[: old.start()] + new + data[old.end() :]
+        data = chance.choice([once, once, data.replace(old[0], new), data[: old.end()]])
+    return data
+
+
+def check_shape(seed):
+    crowd = Crowd(seed, objects=8)
+    written = SHAPES[seed % len(SHAPES)](crowd)
+    if isinstance(files := written.files, dict):
+        names = crowd.sample(sorted(files), min(len(files), crowd.choice([1, 30])))
+        data = zipped(files | {name: mutated(files[name], crowd) for name in names})
+    else:
+        data = mutated(files, crowd)
+    for options in (written.options, crowd.choice(OPTIONS)):
+        with suppress(InputError):
+            check_labels(read(data, **options))
+    with suppress(InputError):
+        assert all(read_postable(stream(data)))
+
+
+def test_damage_to_any_shape_with_any_options():
+    for seed in range(EXAMPLES):
+        check_shape(seed)

@@ -23,14 +23,15 @@ WORDS = ["kite", "noon", "ladder", "minutes", "cheap", "lunch", "river", "paper"
 class Crowd(random.Random):
     """Simulated workers' labels, and the source of every choice in writing them down."""
 
-    def __init__(self, seed):
+    def __init__(self, seed, objects=None):
         super().__init__(seed)
         self.classes = self.choice(CLASSES)
         style = self.choice(["{name}", "w{n}", "A{n}X7Q{n}KP2Z", "{name}@example.org", "{n}"])
         people = enumerate(PEOPLE[: self.choice([3, 4, 6, 12])], 101)
         self.workers = [style.format(n=n, name=name) for n, name in people]
         style = self.choice(["{}", "o{}", "img_{}.jpg", "https://example.org/{}"])
-        self.objects = [style.format(n) for n in range(500, 500 + self.choice([8, 24, 60]))]
+        size = objects or self.choice([8, 24, 60])
+        self.objects = [style.format(n) for n in range(500, 500 + size)]
         mixed = enumerate(self.sample(self.objects, len(self.objects)))
         self.truth = {o: self.classes[n % len(self.classes)] for n, o in mixed}
         self.text = {
