@@ -122,8 +122,10 @@ def events_of(found: LabelSet) -> tuple[list[Event], list[str]]:
         ObjectVerified(object=name, label=classes[label]) for name, label in found.truth.items()
     ]
     for name, given in found.labels.items():
+        sure = found.strengths.get(name, {})
         events += (
-            LabelSubmitted(object=name, worker=w, label=classes[i]) for w, i in given.items()
+            LabelSubmitted(object=name, worker=w, label=classes[i], strength=sure.get(w))
+            for w, i in given.items()
         )
     gold = f", with gold for {counted_objects(len(found.truth))}" if found.truth else ""
     skipped = [f"Skipped {by_cause(found.skipped)}."] if found.skipped else []

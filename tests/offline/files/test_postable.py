@@ -138,3 +138,15 @@ def test_a_bad_row_stops_the_table_before_its_first_event(text, message):
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(InputError, match="gone: no such file"):
         next(read_postable(tmp_path / "gone"))
+
+
+def test_a_label_is_sent_with_its_strength():
+    text = "object,worker,label,sure\na,u,1,0.5\na,v,0,\n"
+    assert [event.get("strength") for event in posted(text, strength_column="sure")] == [0.5, None]
+
+
+def test_records_that_hold_labels_are_not_taken_for_new_objects():
+    text = '{"id": 1, "annotations": {"u": 1, "v": 0}}\n{"id": 2, "annotations": {"u": 1}}'
+    with pytest.raises(InputError, match="--kind"):
+        posted(text)
+    assert len(posted(text, "labels")) == 3

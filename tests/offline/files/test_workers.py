@@ -50,3 +50,11 @@ def test_numbers_as_people_type_them(text):
 def test_errors_name_line_and_column(text, message):
     with pytest.raises(InputError, match=message):
         read_workers(stream(text))
+
+
+@pytest.mark.parametrize("money", ["${}", "{} \u20ac", "USD {}", "US${}"])
+def test_prices_in_one_currency(money):
+    rows = f"{HEADER}u,1,1,{money.format('0.05')}\nv,1,1,{money.format('0.02')}\n"
+    assert [row.price for row in read_workers(stream(rows))] == [0.05, 0.02]
+    with pytest.raises(InputError, match=r"line 4, column 'price': .* use one currency"):
+        read_workers(stream(rows + "w,1,1,\xa31\n"))
