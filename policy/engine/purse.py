@@ -125,14 +125,15 @@ class Purse:
         margin = (self._allowance() - committed) / (4 * self._partitions)
         if margin < self.cheapest() or not objects.open:
             margin = 0.0
+        # What a withdrawn request frees is not spent again unless it was allowed before.
+        share.allowance = min(self._allowance(), committed + margin)
         share.budget, share.expected_objects = budget, objects.rules.expected_objects
-        share.allowance = committed + margin
         owed = self.cheapest() * (len(self._waiting.held) + self._waiting.unstarted)
         report = BudgetReport(
             share.round,
             self._partition,
             budget,
-            share.allowance,
+            committed + margin,
             max(0.0, owed - margin),
             len(objects.open),
             objects.totals.objects,
@@ -167,7 +168,7 @@ class Purse:
         left = min(r.budget for r in reports) - math.fsum(r.hold for r in reports)
         committed = objects.totals.spend + objects.reserved
         if left < 0:
-            share.allowance = min(share.allowance, committed)
+            share.allowance = objects.totals.spend
         else:
             owed = math.fsum(r.owed for r in reports)
             covered = min(1.0, left / owed) if owed else 0.0

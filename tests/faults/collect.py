@@ -3,6 +3,7 @@
 import json
 from bisect import bisect_left
 from collections import defaultdict
+from unittest import mock
 
 import msgspec
 
@@ -12,9 +13,14 @@ from adasprt.daemon.log.scan import scan
 from adasprt.daemon.recording import Recording
 from adasprt.daemon.runtime.models import read_models
 from adasprt.daemon.settings import load_settings
+from adasprt.policy.engine.engine import Engine
 from adasprt.policy.replay import Replay
 from adasprt.schemas.rules import Rules
-from tests.faults.checker import Run, Step
+from adasprt.schemas.stored import state
+from adasprt.schemas.stored.evidence import Evidence
+from adasprt.schemas.wire.markers import PREFIX
+from tests.faults.checker import GUARANTEES
+from tests.faults.runs import Run, Step
 
 
 async def collect_from(log_settings, **known):
@@ -38,17 +44,19 @@ async def collect(log, evidence=None, **known):
     steps = [_steps(journals[p], inputs[p], replayed[p]) for p in range(log.partitions)]
     (stored,) = await read_topic(log, Topic.EVIDENCE)
     evidence = dict(evidence or ()) | {offset: value for offset, _, value in stored}
+    evidence = {offset: state.decode(evidence[offset], Evidence) for offset in sorted(evidence)}
     labels = [
         (offset, *entry)
-        for offset in sorted(evidence)
-        for entry in zip(*msgspec.msgpack.decode(evidence[offset])[1:4], strict=True)
+        for offset, piece in evidence.items()
+        for entry in zip(piece.objects, piece.workers, piece.labels, strict=True)
     ]
+    retracted = [entry[:2] for piece in evidence.values() for entry in piece.retracted]
     (end,) = await log.ends(Topic.MODELS, committed=True)
     models = [
         (model.head.version, json.loads(model.file())["labels"], model.head.window_end)
         async for model in read_models(log, 0, end)
     ]
-    return Run(steps, committed, labels, models, **known)
+    return Run(steps, committed, labels, models, retracted=retracted, **known)
 
 
 async def read_topic(log, topic):
@@ -65,12 +73,36 @@ async def read_topic(log, topic):
 
 
 async def _replay(log):
-    """For each partition, the outputs of each step."""
-    lines = [line async for line in Recording(log).lines()]
-    markers = [json.loads(line) for line in lines if line.startswith(b'{"type":"adasprt.step"')]
-    replayed = defaultdict(list)
-    for marker, outputs in zip(markers, Replay(Rules()).run(enumerate(lines, 1)), strict=True):
-        replayed[marker["partition"]].append([msgspec.json.encode(output) for output in outputs])
+    """For each partition and commit, the outputs by the offset that they followed, or None."""
+    recording = Recording(log)
+    lines = [line async for line in recording.lines()]
+    assert recording.whole, f"{GUARANTEES['events']} The journal's steps do not join up."
+    replayed, begun = defaultdict(list), []
+    begin_step = Engine.begin_step
+
+    def begin(engine, *arguments):
+        begun[:] = [engine]
+        begin_step(engine, *arguments)
+
+    def taking_outputs():
+        """Replay asks for a line once it has handled the one before."""
+        for number, line in enumerate(lines, 1):
+            yield number, line
+            marker = json.loads(line) if line.startswith(PREFIX) else {}
+            kind, followed = marker.get("type"), None
+            if kind == "adasprt.unread":
+                return
+            if kind == "adasprt.step":
+                replayed[marker["partition"]].append(outputs := {})
+            if kind in ("adasprt.step", "adasprt.offset"):
+                offset = marker["offset"]
+            elif kind not in ("adasprt.log", "adasprt.model"):
+                followed, offset = offset, offset + 1
+            if begun and (taken := begun[0].take_outputs()):
+                outputs[followed] = list(map(msgspec.json.encode, taken))
+
+    with mock.patch.object(Engine, "begin_step", begin):
+        assert not any(Replay(Rules()).run(taking_outputs()))
     return replayed
 
 
@@ -78,7 +110,13 @@ def _steps(journal, records, replayed):
     steps, rules = [], None
     for (_, _, value), outputs in zip(journal, replayed, strict=True):
         entry = msgspec.msgpack.decode(value)
-        start, end, rules = entry["start"], entry["end"], entry.get("rules", rules)
-        covered = records[bisect_left(records, (start,)) : bisect_left(records, (end,))]
-        steps.append(Step(start, end, entry["at"] / 1000, rules, covered, outputs))
+        start, end, at = entry["start"], entry["end"], entry["at"] / 1000
+        rules = entry.get("changed") or entry.get("rules", rules)
+        clock = entry["clock"] / 1000 if "clock" in entry else None
+        steps.append(Step(start, start, at, rules, [], outputs.get(None, []), clock))
+        for record in records[bisect_left(records, (start,)) : bisect_left(records, (end,))]:
+            offset = record[0]
+            steps.append(Step(start, offset + 1, at, rules, [record], outputs.get(offset, [])))
+            start = offset + 1
+        steps[-1].end = end
     return steps

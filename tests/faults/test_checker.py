@@ -2,14 +2,18 @@
 
 import copy
 import json
+from itertools import accumulate
 
 import pytest
 
+from tests.faults.books import Books
 from tests.faults.checker import GUARANTEES, Audit, check
+from tests.faults.runs import Step
 from tests.faults.simulation.schedule import Schedule
 from tests.support import events
 
 SETTINGS = {"routing": "assign", "partitions": 2, "max_labels": 5, "min_labels": 2}
+SETTINGS |= {"budget": None, "decide_within": None, "ask_again": False, "paused": False}
 DOCTORS = []
 
 
@@ -46,6 +50,14 @@ def first(run, type, **fields):
 
 def encode(output):
     return json.dumps(output).encode()
+
+
+def follow(run, step, event, key=None, **rules):
+    """Have an event come right after a step, to no effect."""
+    steps = next(steps for steps in run.steps if any(each is step for each in steps))
+    place = next(place for place, each in enumerate(steps) if each is step)
+    record = (step.end, key, encode(event))
+    steps.insert(place + 1, Step(step.end, step.end, step.at, step.rules | rules, [record], []))
 
 
 def bought_decision(run):
@@ -86,8 +98,9 @@ def decide_twice(run):
 
 @breaks("asked once")
 def ask_a_worker_again(run):
-    step, _, request = first(run, "label.requested")
-    step.outputs.append(encode(request | {"request": "another"}))
+    step, place, decision = bought_decision(run)
+    again = {"object": decision["object"], "worker": decision["labels"][0]["worker"]}
+    step.outputs[place] = encode(first(run, "label.requested")[2] | again)
 
 
 @breaks("request ids")
@@ -151,9 +164,99 @@ def expire_early(run):
 @breaks("expiry")
 def expire_with_the_answer_waiting_in_the_log(run):
     step, _, withdrawal = first(run, "label.withdrawn", reason="expired")
-    answer = encode(events.label(withdrawal["object"], withdrawal["worker"], "1"))
-    step.records.append((step.end, None, answer))
-    run.accepted[answer] = step.at - 60
+    answer = events.label(withdrawal["object"], withdrawal["worker"], "1")
+    follow(run, step, answer)
+    run.accepted[encode(answer)] = step.at - 60
+
+
+@breaks("asked once")
+def ask_a_silent_worker_again(run):
+    step, _, withdrawal = first(run, "label.withdrawn", reason="expired")
+    request = first(run, "label.requested", request=withdrawal["request"])[2]
+    step.outputs.append(encode(request | {"request": "another"}))
+
+
+@breaks("labels")
+def drop_a_revision(run):
+    step, _, decision = bought_decision(run)
+    answer = decision["labels"][0]
+    follow(run, step, events.label(decision["object"], answer["worker"], None, revision=9))
+
+
+@breaks("liveness")
+def ignore_a_reopening(run):
+    for step, _, decision in list(outputs(run, "object.decided", reason="boundary")):
+        follow(run, step, events.reopened(decision["object"], 9))
+
+
+@breaks("decisions")
+def pass_a_doubt_off_as_a_decision(run):
+    step, place, decision = bought_decision(run)
+    step.outputs[place] = encode(decision | {"doubt": "no_labels"})
+
+
+@breaks("min_labels")
+def stop_short_of_min_labels(run):
+    pretend_the_rule_was(run, min_labels=6)
+
+
+@breaks("away")
+def leave_a_request_with_someone_who_is_away(run):
+    step, _, request = first(run, "label.requested")
+    follow(run, step, events.worker(request["worker"], away=True), key=b"\xffroster")
+
+
+@breaks("away")
+def give_up_on_those_who_are_left(run):
+    for steps in run.steps:
+        follow(run, steps[0], events.worker("never announced", away=True), key=b"\xffroster")
+    for step, place, decision in list(outputs(run, "object.decided", reason="boundary")):
+        step.outputs[place] = encode(decision | {"reason": "exhausted"})
+
+
+@breaks("asks")
+def leave_an_ask_unanswered(run):
+    for steps in run.steps:
+        follow(run, steps[-1], events.wanted("w0", want="last"), routing="pull")
+
+
+@breaks("asks")
+def push_work_under_pull(run):
+    first(run, "label.requested")[0].rules = run.steps[0][0].rules | {"routing": "pull"}
+
+
+@breaks("budget")
+def pass_the_budget_only_in_the_sum_of_the_partitions(run):
+    books = [Books(Audit(run), number).account.entries for number in range(2)]
+    peaks = [max(accumulate(entry.committed for entry in entries)) for entries in books]
+    pretend_the_rule_was(run, budget=max(peaks))
+
+
+@breaks("budget")
+def lose_count_of_the_spend(run):
+    run.spend -= 0.5
+
+
+@breaks("deadlines")
+def miss_a_deadline(run):
+    pretend_the_rule_was(run, decide_within=0.01)
+
+
+@breaks("deadlines")
+def plead_a_deadline_that_has_not_come(run):
+    pretend_the_rule_was(run, decide_within=3600)
+    for step, place, decision in list(outputs(run, "object.decided", reason="boundary")):
+        step.outputs[place] = encode(decision | {"reason": "deadline"})
+
+
+@breaks("pause")
+def ask_while_paused(run):
+    pretend_the_rule_was(run, paused=True)
+
+
+@breaks("settings")
+def forget_a_live_setting(run):
+    run.settings["cost"] = 0.123
 
 
 @breaks("dead letters")

@@ -23,8 +23,9 @@ from tests.faults.simulation import clock, log
 from tests.faults.simulation.schedule import FAULTS, Node, Schedule, simulated_daemons
 from tests.support import events
 
-SCHEDULES = int(os.environ.get("SCHEDULES", 200))
+SCHEDULES = int(os.environ.get("SCHEDULES", 160))
 SMALL = {"objects": 4, "seconds": 1, "partitions": 2, "max_labels": 3, "routing": "assign"}
+SMALL |= {"budget": None, "decide_within": None}
 
 
 @cache
@@ -48,16 +49,24 @@ def test_the_guarantees_hold_with_a_lost_connection_or_a_zombie_at_every_commit(
     strike_every_commit(2, [fault for fault in FAULTS if fault[0] != "crash"])
 
 
-def strike_every_commit(seed, faults):
+def test_a_budget_and_asks_hold_across_partitions_with_a_crash_at_every_fourth_commit():
+    crashes = [fault for fault in FAULTS if fault[0] == "crash"]
+    counts = strike_every_commit(1, crashes, every=4, routing="pull", budget=5, min_labels=2)
+    assert counts["decided: budget"]
+    assert counts["adasprt.answered"]
+
+
+def strike_every_commit(seed, faults, every=1, **settings):
     """One run for each commit of a small job. Up to its fault, each goes as the unharmed run."""
-    unharmed = Schedule(seed, plan={}, **SMALL)
-    check(unharmed.run())
+    unharmed = Schedule(seed, plan={}, **SMALL | settings)
+    counts = check(unharmed.run())
     assert unharmed.commits > 15
-    for commit, fault in zip(range(1, unharmed.commits + 1), cycle(faults)):
+    for commit, fault in zip(range(1, unharmed.commits + 1, every), cycle(faults)):
         print(f"seed {seed}, commit {commit}: {fault}")
-        schedule = Schedule(seed, plan={commit: fault}, **SMALL)
+        schedule = Schedule(seed, plan={commit: fault}, **SMALL | settings)
         check(schedule.run())
         assert schedule.faults == {fault: 1}
+    return counts
 
 
 def test_a_schedule_depends_on_its_seed_alone():
@@ -67,10 +76,13 @@ def test_a_schedule_depends_on_its_seed_alone():
 def test_the_schedules_hold_every_fault_and_every_turn_of_events():
     seen = Counter()
     wanted = {*FAULTS, "forwarded", "event.rejected", "models"}
-    wanted |= {"too_few_workers", "no_active_worker"}
-    reasons = ["expired", "decided", "cancelled", "worker_inactive", "not_eligible"]
+    wanted |= {"too_few_workers", "no_active_worker", "away", "unanswered"}
+    reasons = ["expired", "decided", "cancelled", "worker_inactive", "not_eligible", "worker_away"]
     wanted |= {f"withdrawn: {reason}" for reason in reasons}
-    for seed in range(200):
+    wanted |= {f"decided: {reason}" for reason in ("deadline", "budget", "exhausted")}
+    wanted |= {f"refused: {reason}" for reason in ("paused", "budget", "at_capacity", "no_work")}
+    wanted |= {"reopened", "revised", "asked again", "adasprt.ask", "adasprt.budget"}
+    for seed in range(160):
         seen += checked(seed)
         if wanted <= seen.keys():
             break

@@ -217,6 +217,12 @@ class _Writer(port.Writer):
         await broker.fault(connection, "after", self._name)
         await connection.present()
 
+    async def catch_up(self, topic, partition):
+        """As on Kafka, it takes a write, which a fenced writer cannot make."""
+        await self._connection.present()
+        if not self._connection.broker.is_current(self._name, self):
+            raise FencedError("another writer has taken over")
+
     async def _reach(self, moment):
         broker = self._connection.broker
         await broker.fault(self._connection, moment, self._name)

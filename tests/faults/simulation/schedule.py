@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections import Counter
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from random import Random
 
@@ -24,7 +24,7 @@ from tests.faults.simulation.market import Market
 FAULTS = [
     (kind, at) for kind in ("crash", "error", "freeze") for at in ("before", "during", "after")
 ]
-_LASTING_REASONS = {"no_active_worker", "too_few_workers"}
+_LASTING_REASONS = {"no_active_worker", "too_few_workers", "away", "unanswered"}
 _SETTLE_WITHIN = 200
 
 _starting = ContextVar("the node that is starting")
@@ -70,9 +70,13 @@ class Schedule:
         self._rate = random.choice([0.01, 0.03, 0.1]) if plan is None else 0
         self.broker = Broker(settings.get("partitions", random.randint(1, 3)), random, self._fault)
         self._market = Market(self.broker, random, objects or random.randint(3, 20), seconds)
+        self._limits = self._draw_limits()
         self._settings = self._draw_settings()
+        self._market.pulls = self._settings["routing"] == "pull"
         self._size = random.randint(1, 2)
         self.nodes, self._all_nodes, self._armed = [], [], {}
+        #: The live settings that were acknowledged, and the requests made when all last asked.
+        self._changed, self._requests = {}, None
         self.commits, self.faults = 0, Counter()
 
     def run(self):
@@ -80,10 +84,35 @@ class Schedule:
         with simulated_daemons():
             return clock.run(self._play())
 
-    def _draw_settings(self):
+    def _draw_limits(self):
+        """What all daemons must agree on, so that only a live setting changes it."""
         choice = self._random.choice
         return {
-            "routing": choice(["assign", "assign", "assign", "open"]),
+            "routing": choice(["pull", None, None, None]),
+            "budget": choice([None, None, None, 5, 15, 40]),
+            "expected_objects": choice([None, None, 10]),
+        }
+
+    def _draw_change(self):
+        choice = self._random.choice
+        choices = {
+            "paused": [True],
+            "budget": [None, 0, 10, 30, 60],
+            "decide_within": [None, 1, 3],
+            "cost": [2**-4, 2**-8],
+            "ask_again": [False, True],
+            "capacity": [1, 3],
+            "routing": ["assign", "open", "pull"],
+        }
+        name = choice([name for name in choices if name not in self._given])
+        return {name: choice(choices[name])}
+
+    def _draw_settings(self):
+        choice = self._random.choice
+        drawn = self._limits | {
+            "routing": self._limits["routing"] or choice(["assign", "assign", "open"]),
+            "ask_again": choice([False, True]),
+            "decide_within": choice([None, None, None, None, 2, 6]),
             "cost": choice([2**-4, 2**-6, 2**-8]),
             "min_labels": choice([0, 1, 1, 2, 3]),
             "max_labels": choice([3, 3, 5, 5, 10, 0]),
@@ -94,7 +123,8 @@ class Schedule:
             "warmup_labels": choice([2, 4]),
             "audit_share": choice([0, 0.3]),
             "seed": self._random.randrange(100),
-        } | self._given
+        }
+        return drawn | self._given
 
     def _start(self):
         if self._rate and self._all_nodes and self._random.random() < 0.3:
@@ -130,14 +160,17 @@ class Schedule:
         market = asyncio.create_task(self._market.run())
         for _ in range(self._size):
             self._start()
+        operator = asyncio.create_task(self._operate())
         for _ in range(4):
             await asyncio.sleep(self._seconds / 4)
             if self._rate and self.nodes and self._random.random() < 0.3:
                 node = self._random.choice(self.nodes)
                 self._replace(node, node.stop)
+        await operator
         self._rate = 0
         self._market.settle()
         waiting = await self._come_to_rest()
+        spend = self.nodes[0].overview.status().spend
         market.cancel()
         for node in self.nodes:
             node.stop()
@@ -145,7 +178,29 @@ class Schedule:
             await asyncio.wait([node.task])
             assert node.task.cancelled() or node.task.result() is None
         known = {"accepted": self._market.accepted, "delivered": self._market.delivered}
-        return await collect(Connection(self.broker), waiting=waiting, **known)
+        known |= {"waiting": waiting, "settings": self._changed, "spend": spend}
+        return await collect(Connection(self.broker), **known)
+
+    async def _operate(self):
+        """Change live settings while faults strike, and leave the job running."""
+        for _ in range(self._random.choice([0, 0, 1, 3]) if self._rate else 0):
+            await asyncio.sleep(self._random.uniform(0, self._seconds / 3))
+            await self._change(self._draw_change())
+        if self._changed.get("paused"):
+            await asyncio.sleep(self._random.random())
+            await self._change({"paused": False})
+
+    async def _change(self, changes):
+        """Try one daemon after another, as a client does, until one acknowledges."""
+        while True:
+            if serving := [node.overview for node in self.nodes if node.overview]:
+                with suppress(LogError):
+                    await self._random.choice(serving).change_rules(changes)
+                    break
+            await asyncio.sleep(0.2)
+        self._changed |= changes
+        if "routing" in changes:
+            self._market.pulls = changes["routing"] == "pull"
 
     async def _come_to_rest(self):
         """The reasons of the objects that are left open, once nothing moves or time is up."""
@@ -155,15 +210,27 @@ class Schedule:
             before, ends = ends, await Connection(self.broker).ends(Topic.JOURNAL)
             overview = self.nodes[0].overview if len(self.nodes) == self._size else None
             late = clock.now() > deadline
-            if late or (overview and before == ends and self._at_rest(overview)):
+            still = overview and before == ends and not self._asks_again(overview)
+            if late or (still and self._at_rest(overview)):
                 try:
                     return await self._reasons(overview)
                 except LogError:
                     assert not late, overview.status()
 
+    def _asks_again(self, overview):
+        """Under pull, a job is at rest only once all have asked, and been refused."""
+        status = overview.status()
+        settled = status.waiting.keys() <= _LASTING_REASONS and status.requests == self._requests
+        if not self._market.pulls or not status.open or settled:
+            return False
+        self._requests = status.requests
+        self._market.ask_all()
+        return True
+
     def _at_rest(self, overview):
         """A frozen daemon's status is old, so its positions are held against the log itself."""
         status, positions = overview.status(), overview.positions()
+        reports = overview.partitions().values()
         behind = any(
             positions.get(partition, 0) < len(self.broker.streams[Topic.EVENTS, partition])
             for partition in range(self.broker.partitions)
@@ -171,6 +238,7 @@ class Schedule:
         owned = all(partition.daemon for partition in status.partitions)
         busy = self._market.pending or behind or status.open_requests
         failing = any("cannot" in problem for problem in status.problems)
+        busy = busy or any(report.summary.next_deadline for report in reports)
         return owned and not busy and not failing and status.waiting.keys() <= _LASTING_REASONS
 
     async def _reasons(self, overview):
