@@ -90,6 +90,11 @@ _PER_JOB: tuple[tuple[str, str, Callable[[Status], float | None]], ...] = (
     ("resting_workers", "Workers rested for letting requests expire.", lambda s: s.resting_workers),
     ("model_version", "The newest model; 0 before the first fit.", lambda s: s.model),
     ("model_age_seconds", "Time since the newest model was fitted.", lambda s: s.model_age),
+    (
+        "promise_excess",
+        "Decisions that may be wrong, beyond those that target_accuracy allows.",
+        lambda s: max(0, s.promise.most_wrong - s.promise.allowed) if s.promise else None,
+    ),
     ("fixed_overlap", "The setting against which savings are shown.", lambda s: s.fixed_overlap),
 )
 _PER_DAEMON: tuple[tuple[str, str, Callable[[HealthReport], float]], ...] = (

@@ -13,6 +13,7 @@ from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.evidence import Evidence
 from adasprt.schemas.stored.model import ManyClassModel, Model
 from adasprt.schemas.stored.state import OpenObject
+from adasprt.schemas.unchecked import is_checked
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Fit:
         return {
             "prior": dict(zip(model.classes, model.prior, strict=True)),
             "calibration": {"slope": model.calibration.slope, "reach": model.calibration.reach},
+            "checked": is_checked(model),
             "workers": to_builtins(list(model.workers)),
             **crowd,
         }

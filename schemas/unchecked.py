@@ -11,6 +11,10 @@ UNCHECKED = (
     "points, and correct the confidence. A trusted worker would do that too, and also decide the "
     "objects on which a mistake is likely to cost more than their price."
 )
+UNCHECKED_SO_FAR = (
+    f"Confidence is unchecked until trusted workers have labelled {FEWEST_TRUTHS} objects that "
+    "have other labels."
+)
 
 
 def is_checked(model: Model | None) -> bool:

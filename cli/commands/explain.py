@@ -73,7 +73,8 @@ def _facts(view: ObjectView) -> Iterator[tuple[str, str]]:
     yield "state", view.state if view.state == view.reason else f"{view.state} ({view.reason})"
     yield "why", view.explanation
     if view.label is not None and view.confidence is not None:
-        yield "label", f"{view.label}, with confidence {view.confidence:.2%}"
+        mark = "" if view.checked else " (unchecked)"
+        yield "label", f"{view.label}, with confidence {view.confidence:.2%}{mark}"
     if view.probabilities:
         likeliest = sorted(view.probabilities.items(), key=lambda pair: -pair[1])[:_CLASSES_SHOWN]
         yield "likeliest", ", ".join(f"{name} {chance:.1%}" for name, chance in likeliest)
@@ -94,7 +95,7 @@ def _path(view: ObjectView, many: bool) -> Iterator[list[str]]:
     for count, label in enumerate(view.labels, 1):
         given = [printable(label.worker), printable(label.label)]
         if label.weight is None or label.log_odds is None:
-            yield [*given, "came late", "", ""]
+            yield [*given, "trusted" if label.trusted else "came late", "", ""]
         else:
             between = _between(view.boundaries, count, many)
             yield [*given, f"{label.weight:+.2f}", f"{label.log_odds:+.2f}", between]

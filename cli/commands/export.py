@@ -119,10 +119,19 @@ async def _decisions(client: Client, status: Status) -> _Export:
             "them: older decisions have passed retention."
         )
     classes = status.classes if status.classes[2:] else ()
-    header = (*_DECISION_COLUMNS, *(f"probability of {name}" for name in classes))
+    # A job without trusted workers keeps the columns, and the messages, that scripts know.
+    marked = bool(status.trusted_workers or "trusted" in status.decisions)
+    if status.unchecked and not marked and sys.stderr.isatty():
+        note(status.unchecked)
+    header = (
+        *_DECISION_COLUMNS,
+        *["checked"] * marked,
+        *(f"probability of {name}" for name in classes),
+    )
     rows = (
         (
             *(d.object, d.label, d.confidence, d.reason, len(d.labels), d.model),
+            *[bool(d.checked)] * marked,
             *map((d.probabilities or {}).get, classes),
         )
         for d in map(_decode_decision, latest.values())

@@ -22,6 +22,7 @@ from adasprt.schemas.labelset import LabelSet
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.model import ManyClassModel, Model, encode_model
 from adasprt.schemas.text import printable
+from adasprt.schemas.unchecked import UNCHECKED, is_checked
 
 _WORKERS_SHOWN = 10
 _NOT_CSV = (".xlsx", ".xls", ".tsv", ".json", ".jsonl", ".gz", ".zip", ".parquet")
@@ -68,6 +69,8 @@ def command(
         note(warning)
     if decisions:
         note(f"Wrote {len(found.decisions):,} decisions to {decisions}.")
+        if not is_checked(found.model):
+            note(UNCHECKED)
     note(_next_step(output, labels.classes))
 
 

@@ -7,7 +7,7 @@ from adasprt.cli.output import JsonFlag, print_json, results
 from adasprt.cli.remote import UrlFlag, connect, print_facts, with_daemon_settings
 from adasprt.daemon.settings import Settings
 from adasprt.schemas.text import listed, printable
-from adasprt.schemas.wire.views import Status
+from adasprt.schemas.wire.views import PromiseView, Status
 
 _CLASSES_SHOWN = 5
 
@@ -73,8 +73,19 @@ def _facts(status: Status) -> Iterator[tuple[str, str]]:
                 f"than a fixed overlap of {status.fixed_overlap:g}"
             ),
         )
-    yield "active workers", _total(status.active_workers, {"resting": status.resting_workers})
+    yield (
+        "active workers",
+        _total(
+            status.active_workers,
+            {"trusted": status.trusted_workers, "resting": status.resting_workers},
+        ),
+    )
     yield "model", _model(status)
+    yield "confidence", (status.unchecked or "checked").removeprefix("Confidence is ")
+    if status.promise:
+        yield from _promise(status.promise)
+    if status.overruled:
+        yield "overruled", f"{status.overruled:,} trusted labels, by true ones"
     yield (
         "events",
         _total(status.events, {"repeats": status.repeats, "dead letters": status.dead_letters}),
@@ -89,6 +100,20 @@ def _facts(status: Status) -> Iterator[tuple[str, str]]:
 def _total(total: int, parts: Mapping[str, int]) -> str:
     listed = ", ".join(f"{name} {count:,}" for name, count in parts.items() if count)
     return f"{total:,} ({listed})" if listed else f"{total:,}"
+
+
+def _promise(promise: PromiseView) -> Iterator[tuple[str, str]]:
+    yield (
+        "promise",
+        f"{100 * promise.target_accuracy:g}% right, with {100 * promise.target_confidence:g}% "
+        f"confidence: {'holds' if promise.holds else 'not assured'}",
+    )
+    yield (
+        "wrong",
+        f"at most {promise.most_wrong:,} of {promise.decided:,}; "
+        f"{promise.allowed:,} of {promise.out_of:,} are allowed",
+    )
+    yield "audits", _total(promise.audits, {"open": promise.open_audits, "caught": promise.caught})
 
 
 def _model(status: Status) -> str:

@@ -184,6 +184,8 @@ async def _write_decisions(client: Client, path: Path, order: Sequence[str]) -> 
         )
         write_csv(stream, ("object", "label", "confidence"), rows)
     note(f"Wrote {len(decisions):,} decisions to {path}.")
+    if unchecked := sum(not decision.checked for decision in decisions):
+        note(f"The confidence of {unchecked:,} is unchecked: no true or trusted labels backed it.")
 
 
 def _report(status: Status, as_json: bool) -> None:

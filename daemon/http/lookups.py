@@ -16,6 +16,7 @@ SORTS: dict[str, Callable[[WorkerView], float | str]] = {
     "worker": attrgetter("worker"),
     "quality": lambda worker: worker.specificity + worker.sensitivity,
     "labels": attrgetter("labels"),
+    "spend": attrgetter("spend"),
     "load": attrgetter("open_requests"),
 }
 

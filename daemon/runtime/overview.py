@@ -15,10 +15,13 @@ from adasprt.daemon.runtime.health import Health
 from adasprt.daemon.runtime.models import ModelFeed
 from adasprt.daemon.runtime.ownership import Ownership
 from adasprt.daemon.runtime.peers import Peers, Question
+from adasprt.daemon.runtime.promise import promise_problems, promise_view
 from adasprt.daemon.runtime.questions import Describe, Query, answer
 from adasprt.daemon.runtime.watermark import Watermark
 from adasprt.daemon.settings import Settings
+from adasprt.policy.statistics.shared_mistakes import SharedMistakes
 from adasprt.schemas.rules import Rules
+from adasprt.schemas.unchecked import UNCHECKED, UNCHECKED_SO_FAR
 from adasprt.schemas.wire.partitioning import partition_of
 from adasprt.schemas.wire.views import (
     Boundaries,
@@ -37,6 +40,10 @@ _FOLLOW_WITHIN = 5.0
 #: The reasons to wait that do not pass by themselves.
 _STUCK = {
     "no_active_worker": "there is no active worker to ask. Announce workers with worker.updated.",
+    "no_trusted_worker": (
+        "target_accuracy needs a trusted worker, and no active one may label them. Announce one "
+        'with worker.updated and "trusted": true, and name them in any list of workers.'
+    ),
     "too_few_workers": "every active worker has been asked, without reaching min_labels.",
     "resting": "the workers left to ask are resting, after letting requests expire.",
     "unanswered": "everyone left to ask has let a request expire. Set ask_again to ask them again.",
@@ -131,6 +138,10 @@ class Overview:
             for reason, why in _STUCK.items()
             if (count := waiting.get(reason))
         ]
+        promise = promise_view(self.rules, summaries)
+        trusted = max((summary.trusted_workers for summary in summaries), default=0)
+        problems += promise_problems(promise, trusted, waiting.get("no_trusted_worker", 0))
+        checked = statistics.checked and (isinstance(statistics, SharedMistakes) or not trusted)
         return Status(
             job=settings.job,
             classes=settings.classes,
@@ -172,6 +183,11 @@ class Overview:
             ],
             problems=problems,
             warnings=[*self._log.risks, *(warning for d in daemons for warning in d.warnings)],
+            checked=checked,
+            unchecked=None if checked else UNCHECKED_SO_FAR if trusted else UNCHECKED,
+            trusted_workers=trusted,
+            overruled=sum(total.overruled for total in totals),
+            promise=promise,
             lost_events=sum(report.lost for report in reports.values()),
         )
 

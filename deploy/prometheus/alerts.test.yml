@@ -41,6 +41,19 @@ tests:
           - exp_labels: {job: a, severity: critical}
             exp_annotations: {summary: No daemon is at work on 2 of the partitions.}
 
+  - name: decisions that could not be audited outgrow the promise
+    interval: 1m
+    input_series:
+      - {series: 'adasprt_promise_excess{job="a"}', values: 0 0 3 3}
+      - {series: 'adasprt_promise_excess{job="well"}', values: 0x3}
+    alert_rule_test:
+      - {alertname: AdasprtPromiseBroken, eval_time: 1m}
+      - alertname: AdasprtPromiseBroken
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {job: a, severity: warning}
+            exp_annotations: {summary: target_accuracy is no longer assured.}
+
   - name: a stall is told from a backlog and from idleness
     interval: 1m
     input_series:

@@ -85,7 +85,7 @@ groups:
       - alert: AdasprtNobodyToAsk
         expr: |
           sum by (job, reason) (
-            adasprt_waiting_objects{reason=~"no_active_worker|too_few_workers|resting"}
+            adasprt_waiting_objects{reason=~"no_active_worker|no_trusted_worker|too_few_workers|resting"}
           ) > 0
         for: 15m
         labels: {severity: warning}
@@ -123,6 +123,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Objects are being decided, but the model is over an hour old.
+
+      - alert: AdasprtPromiseBroken
+        expr: max by (job) (adasprt_promise_excess) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: target_accuracy is no longer assured.
 
       - alert: AdasprtNotSaving
         # Warm-up buys many labels for a few objects, so a job is judged only on 1,000 decisions.

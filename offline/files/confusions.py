@@ -42,9 +42,7 @@ def _workers(table: Table, classes: Classes) -> list[WorkerMatrix]:
 
 
 def _matrices(table: Table, classes: Classes, worker: int, truth: int) -> list[WorkerMatrix]:
-    headings = {
-        canonical(label_text(cell)): column for column, cell in enumerate(table.header)
-    }
+    headings = {canonical(label_text(cell)): column for column, cell in enumerate(table.header)}
     if missing := [name for name in classes.names if canonical(name) not in headings]:
         raise InputError(f"needs a column for each class, and {quote(missing[0])} is missing")
     columns = [headings[canonical(name)] for name in classes.names]

@@ -117,7 +117,7 @@ def describe(parts: Dispatcher, id: str, partition: int) -> ObjectView | None:
     if object is None:
         return None
     classes = parts.objects.rules.classes
-    verdict = None
+    verdict, trusted = None, None if isinstance(object, OpenObject) else object.trusted
     if isinstance(object, OpenObject):
         verdict = parts.objects.statistics.judge(object)
         weights, leading = verdict.weights, verdict.label if verdict.probabilities else None
@@ -132,7 +132,7 @@ def describe(parts: Dispatcher, id: str, partition: int) -> ObjectView | None:
         reason="",
         explanation="",
         labels=[
-            LabelView(worker, classes[label], weight, total)
+            LabelView(worker, classes[label], weight, total, worker == trusted)
             for (worker, label), (weight, total) in zip(object.labels.items(), path, strict=False)
         ],
         prior_log_odds=sums[0],

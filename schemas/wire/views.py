@@ -17,6 +17,8 @@ class LabelView(Struct, frozen=True):
     label: str
     weight: float | None
     log_odds: float | None
+    #: Whether it is taken as true. It then has no weight either.
+    trusted: bool = False
 
 
 class RequestView(Struct, frozen=True):
@@ -151,6 +153,26 @@ class PartitionView(Struct, frozen=True):
     model: int
 
 
+class PromiseView(Struct, frozen=True, kw_only=True):
+    """How `target_accuracy` stands: at most `most_wrong` of the `decided` objects are wrong."""
+
+    target_accuracy: float
+    target_confidence: float
+    #: Whether that is within the mistakes `allowed` among `out_of` decisions.
+    holds: bool
+    decided: int
+    most_wrong: int
+    allowed: int
+    #: `expected_objects`, or `decided` if that is more.
+    out_of: int
+    #: Decisions that had no chance of an audit. `most_wrong` counts each.
+    forced: int
+    audits: int
+    open_audits: int
+    #: The audits that found a mistake.
+    caught: int
+
+
 class Status(Struct, frozen=True, kw_only=True):
     """The whole job, whichever daemon is asked."""
 
@@ -199,6 +221,13 @@ class Status(Struct, frozen=True, kw_only=True):
     warnings: list[str] = []
     #: Offsets of the input that the broker deleted before they were handled.
     lost_events: int = 0
+    #: Whether true or trusted labels back the newest model's confidence, and if not what would.
+    checked: bool = False
+    unchecked: str | None = None
+    trusted_workers: int = 0
+    #: Trusted labels that a true label has contradicted.
+    overruled: int = 0
+    promise: PromiseView | None = None
 
 
 class FeedPage(Struct, frozen=True, omit_defaults=True):

@@ -8,6 +8,8 @@ let pointedAt = -Infinity;
 const choosingDecision = () =>
   performance.now() - pointedAt < 3000 || byId("decision-rows").querySelector(":focus-visible") !== null;
 
+const unchecked = (decision) => !decision.checked && decision.reason !== "verified";
+
 const decisionsPanel = new Panel({
   load: () => get("decisions", { last: DECISIONS_SHOWN }),
   draw({ events }) {
@@ -17,12 +19,13 @@ const decisionsPanel = new Panel({
         {},
         cell("name", html("a", { href: objectAddress(decision.object) }, named(decision.object))),
         cell("", className(decision.label)),
-        cell("number", percent(decision.confidence)),
+        cell("number", percent(decision.confidence), unchecked(decision) && html("abbr", { title: "unchecked" }, "*")),
         cell("number", count(decision.labels.length)),
         cell("roomy soft", REASONS[decision.reason] ?? decision.reason),
       );
     show("decision-rows", ...events.reverse().map(row));
-    show("decisions-note", !events.length && (job.decided ? "None within retention." : "None yet."));
+    const key = events.some(unchecked) && "* Unchecked: no true or trusted labels backed it.";
+    show("decisions-note", events.length ? key : job.decided ? "None within retention." : "None yet.");
   },
   fail: (error) => show("decisions-note", `The decisions could not be loaded: ${error.message}.`),
 });

@@ -24,6 +24,7 @@ function showJob() {
   showPulse(paused ? "soft" : "good", paused ? "Paused" : "Live");
   showNotices();
   showTotals();
+  showAssurance();
   drawBoundaries();
 
   objectPanel.follow(shownObject?.closed_at ? job.corrections : `${job.events} ${job.requests} ${job.model}`, 30);
@@ -31,6 +32,7 @@ function showJob() {
   deadLettersPanel.follow(job.dead_letters, 30);
   // Listing workers costs the daemon time in proportion to their number.
   const seconds = Math.min(4 + workerTotal / 1000, 60);
+  if (hasPrices()) spendersPanel.follow(job.labels > 0, seconds);
   for (const panel of [workersPanel, manyClasses() ? confusionPanel : mapPanel]) panel.follow(job.active_workers > 0, seconds);
 }
 

@@ -21,7 +21,7 @@ function overshoots({ labels, boundaries: { lower, upper } }) {
 
 function describe(object) {
   const state = {
-    decided: () => [" is ", html("strong", {}, className(object.label)), `, with ${percent(object.confidence)} confidence`],
+    decided: () => [" is ", html("strong", {}, className(object.label)), `, with ${percent(object.confidence)} confidence`, !object.checked && " (unchecked)"],
     requested: () => [" awaits a label from ", object.request.worker === null ? "anyone" : named(object.request.worker)],
     waiting: () => [" is waiting"],
     cancelled: () => [" is cancelled"],
@@ -44,8 +44,8 @@ function showObject(object, ...words) {
   shownObject = object;
   show("object", ...words);
   const labels = object?.labels ?? [];
-  const chip = ({ worker, label, weight }) =>
-    html("li", {}, named(worker, "clip"), " ", className(label, object.leading), ` ${weight === null ? "(late)" : signed(weight)}`);
+  const chip = ({ worker, label, weight, trusted }) =>
+    html("li", {}, named(worker, "clip"), " ", className(label, object.leading), ` ${trusted ? "(trusted)" : weight === null ? "(late)" : signed(weight)}`);
   const more = labels.length - LABELS_LISTED;
   show("object-labels", ...labels.slice(0, LABELS_LISTED).map(chip), more > 0 && html("li", {}, `and ${count(more)} more`));
   drawBoundaries();

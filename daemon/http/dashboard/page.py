@@ -14,6 +14,7 @@ _SCRIPTS = (
     "charts",
     "notices",
     "totals",
+    "trusted",
     "object",
     "feeds",
     "workers",

@@ -1,12 +1,15 @@
 // Everything that comes straight from the status: spend, progress, figures and partitions.
 
-const REASONS = { boundary: "boundary", max_labels: "label cap", exhausted: "nobody left", verified: "true label" };
+const REASONS = { boundary: "boundary", max_labels: "label cap", exhausted: "nobody left", verified: "true label", trusted: "trusted worker" };
 const WAITS = {
   busy: "for a good worker",
   learning: "while the model is young",
   reading_roster: "while the roster is read",
   resting: "for resting workers",
   no_active_worker: "with no active worker",
+  needs_trusted: "for a trusted worker",
+  no_trusted_worker: "with no trusted worker",
+  awaiting_audits: "for audits",
   too_few_workers: "with too few workers",
 };
 
@@ -44,6 +47,7 @@ function showSpend() {
     others && `${counted(others, "label")} went to ${job.open ? "undecided" : "cancelled"} objects or came late.`,
     others && !job.open && earned && `With those: ${worded(saving(job.labels)).toLowerCase()}.`,
     verified && `No credit is taken for ${counted(verified, "object")} settled by a true label.`,
+    job.decisions.trusted && "A trusted label counts as one here, whatever its price.",
     share < 0 && "A job's first objects get extra labels, to measure the workers. A higher cost buys fewer.",
   ];
   show("spend-note", notes.filter(Boolean).join(" "));

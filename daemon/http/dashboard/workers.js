@@ -16,13 +16,14 @@ function workerRow(worker) {
   return html(
     "tr",
     {},
-    cell("name", manyClasses() ? chooser : named(worker.worker), assigned && state && html("span", { class: "tag" }, state)),
+    cell("name", manyClasses() ? chooser : named(worker.worker), worker.trusted && html("span", { class: "tag" }, "trusted"), assigned && state && html("span", { class: "tag" }, state)),
     rate("", worker.accuracy ?? (worker.specificity + worker.sensitivity) / 2),
     rate("roomy two-classes", worker.specificity),
     rate("roomy two-classes", worker.sensitivity),
     cell("number", count(worker.labels)),
     cell("number assigned", `${count(worker.open_requests)} / ${count(worker.capacity)}`),
     cell("number roomy", String(Number(worker.price.toPrecision(6)))),
+    cell("number roomy", money(worker.spend)),
   );
 }
 
