@@ -187,6 +187,11 @@ def _prior(cell: str, options: ReadOptions) -> dict[str, float]:
     """A JSON object by class, or the probability of the second class."""
     if cell.startswith("{"):
         texts = {key: text_of(value) for key, value in parse(require_decoded(cell)).items()}
+    elif len(options.classes) > 2:
+        raise InputError(
+            f"{quote(cell)} names none of the {len(options.classes)} classes: "
+            "give a JSON object by class, or a prior_CLASS column for each"
+        )
     else:
         texts = {options.classes[-1] if options.classes else "1": cell}
     shares = {require_decoded(label): number(text) for label, text in texts.items()}

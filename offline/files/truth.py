@@ -31,7 +31,8 @@ class TrueLabels:
             raise InputError(
                 f"has true labels that are not among the classes {list(classes[:20])}: "
                 f"{with_counts(unknown)}. Match them with --map-label VALUE=CLASS, "
-                "or leave them out with --drop-label VALUE"
+                "or leave them out with --drop-label VALUE. If no worker ever gave such a class, "
+                "list it with all others in --classes"
             )
         return {name: known[value.key] for _, name, value in self.rows}
 

@@ -48,8 +48,8 @@ HARD = {
 }
 
 
-def ours_and_lead_by_2(labels, orderings, gold=0, seed=0):
-    rules = Rules(max_labels=min(10, largest_overlap(labels)), seed=seed)
+def ours_and_lead_by_2(labels, orderings, gold=0):
+    rules = Rules(max_labels=min(10, largest_overlap(labels)))
     policies = ["ada-sprt", "lead-by-2"]
     found = backtest(labels, rules, policies=policies, orderings=orderings, gold=gold)
     return [result.summary() for result in found.results]
@@ -76,11 +76,10 @@ def test_true_labels_make_confidence_honest():
 
 
 if __name__ == "__main__":
-    sets = {name: lambda name=name: real(name) for name in ("dog", "web", "ms", "relevance")}
-    for name, make in (sets | HARD).items():
-        ours, lead = ours_and_lead_by_2(make(), 20 if name in sets else 8, seed=1)
-        print(
-            f"| {name} | {100 * ours['loss']:.1f} | {100 * lead['loss']:.1f} | "
-            f"{ours['accuracy']:.0%} | {ours['confidence']:.0%} |",
-            flush=True,
-        )
+    for name, orderings in {"dog": 20, "web": 20, "ms": 20, "relevance": 5}.items():
+        ours, lead = ours_and_lead_by_2(real(name), orderings)
+        taught, _ = ours_and_lead_by_2(real(name), orderings // 4, gold=100)
+        stated = (f"{each['confidence']:.0%} / {each['accuracy']:.0%}" for each in (ours, taught))
+        print(name, f"{100 * ours['loss']:.1f}", f"{100 * lead['loss']:.1f}", *stated, sep=" | ")
+    for name, make in HARD.items():
+        print(name, *(f"{100 * r['loss']:.1f}" for r in ours_and_lead_by_2(make(), 8)), sep=" | ")
