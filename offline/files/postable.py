@@ -115,7 +115,9 @@ def _guess(table: Table, options: ReadOptions) -> Kind:
     has_worker = bool(options.worker_column) or any(map(names.worker_fit, header))
     has_label = bool(options.label_column) or any(map(names.label_fit, header))
     has_truth = bool(options.truth_column) or any(map(names.truth_fit, header))
-    about_workers = any(table.has(name) for name in ("active", "price", "capacity"))
+    about_workers = any(
+        table.has(name) for name in ("active", "away", "trusted", "price", "capacity")
+    )
     shaped = options.rater_columns or options.item_columns or options.rater_rows
     if not table.named:
         if len(header) == 1:

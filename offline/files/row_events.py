@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterator
+from datetime import datetime
+from typing import Any
 
 from adasprt.offline.files.formats.detect import tally_table
 from adasprt.offline.files.options import ReadOptions
@@ -34,15 +36,13 @@ def workers(table: Table, options: ReadOptions) -> list[Event]:
     """`worker.updated` for each row. An empty cell leaves the worker's value as it is."""
     column = _id_column(table, options.worker_column, "worker", worker_column(table))
     refuse_totals(table, column)
-    active, price, capacity = (measure_column(table, n) for n in ("active", "price", "capacity"))
+    price, capacity = (measure_column(table, name) for name in ("price", "capacity"))
+    flags = {name: measure_column(table, name) for name in ("active", "away", "trusted")}
     numbers = Numbers(table, [price, capacity])
     events: list[Event] = []
     for line, name, cells in _identified(table, column, "worker"):
-        is_active = cost = places = None
-        if active is not None and cells[active].strip():
-            with table.at(line, active):
-                if (is_active := yes_or_no(cells[active])) is None:
-                    raise InputError(f"{quote(cells[active])} is neither true nor false")
+        cost = places = None
+        said = {name: _flag(table, line, cells, at) for name, at in flags.items()}
         if price is not None and cells[price].strip():
             cost = numbers.read(line, cells, price, limits.PRICE)
         if capacity is not None and cells[capacity].strip():
@@ -51,14 +51,23 @@ def workers(table: Table, options: ReadOptions) -> list[Event]:
                 if rest:
                     raise InputError(f"{quote(cells[capacity])} is not a whole number")
         whole = None if places is None else int(places)
-        events.append(WorkerUpdated(worker=name, active=is_active, price=cost, capacity=whole))
+        events.append(WorkerUpdated(worker=name, price=cost, capacity=whole, **said))
     return events
+
+
+def _flag(table: Table, line: int, cells: list[str], column: int | None) -> Any:
+    if column is None or not cells[column].strip():
+        return None
+    with table.at(line, column):
+        if (said := yes_or_no(cells[column])) is None:
+            raise InputError(f"{quote(cells[column])} is neither true nor false")
+    return said
 
 
 def objects(table: Table, options: ReadOptions) -> tuple[list[Event], list[str]]:
     """`object.created` for each row, and notes."""
     column = _object_column(table, options)
-    eligible, prior = table.find("workers"), table.find("prior")
+    eligible, prior, due = (table.find(name) for name in ("workers", "prior", "due"))
     shares = {m[1]: i for i, name in enumerate(table.header) if (m := _PRIOR_OF.fullmatch(name))}
     numbers, ids = Numbers(table, shares.values()), Ids("worker")
     spaced = None if eligible is None else _spaced_list(table, eligible)
@@ -77,7 +86,13 @@ def objects(table: Table, options: ReadOptions) -> tuple[list[Event], list[str]]
         if prior is not None and cells[prior].strip():
             with table.at(line, prior):
                 beliefs = _prior(cells[prior].strip(), options)
-        events.append(ObjectCreated(object=name, workers=allowed or None, prior=beliefs or None))
+        when = None
+        if due is not None and cells[due].strip():
+            with table.at(line, due):
+                when = _time(cells[due].strip())
+        events.append(
+            ObjectCreated(object=name, workers=allowed or None, prior=beliefs or None, due=when)
+        )
     if not spaced:
         return events, []
     return events, [
@@ -181,6 +196,17 @@ def _items(cell: str) -> list[str]:
     if cell.lstrip().startswith("["):
         return [text_of(item) for item in parse(require_decoded(cell))]
     return _SEPARATOR.split(cell)
+
+
+def _time(cell: str) -> datetime:
+    """A deadline spends money, so neither the order of day and month nor the zone is guessed."""
+    try:
+        when = datetime.fromisoformat(cell)
+    except ValueError:
+        when = None
+    if when is None or when.tzinfo is None:
+        raise InputError(f"{quote(cell)} is no time with a zone, such as 2030-01-31T17:00:00+01:00")
+    return when
 
 
 def _prior(cell: str, options: ReadOptions) -> dict[str, float]:

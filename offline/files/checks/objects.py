@@ -177,7 +177,7 @@ def reused_ids(reading: Reading) -> Iterator[Doubt]:
         filled = column.filled
         own = objects.codes[filled]
         extra = measures.distinct(group_codes(own, texts[filled])) - measures.distinct(own)
-        if extra > shared / 5 and measures.determines(in_file, texts):
+        if extra > max(1, shared / 5) and measures.determines(in_file, texts):
             yield Doubt(
                 f"the same {quote(objects.name)} has another {quote(column.name)} in another file",
                 [objects, column],

@@ -1,5 +1,6 @@
 """The shapes that the user names with options, whatever wrote the file."""
 
+import re
 from dataclasses import replace
 
 from adasprt.offline.files.formats.columns import flagged, named, status_causes
@@ -137,7 +138,9 @@ def _ticked(table: Table, tally: Tally) -> Table:
     items = listed_columns(table, options.item_columns, "--item-columns")
     answer = named(table, options.label_column or "", "--label-column")
     name = "each item's column"
-    found = ticked_items(table, name, {str(n): c for n, c in enumerate(items, 1)}, answer)
+    numbers = {int(n) for cell in answer.values for n in re.findall(r"[0-9]{1,5}", cell)}
+    first = 0 if 0 in numbers else 1
+    found = ticked_items(table, name, {str(n): c for n, c in enumerate(items, first)}, answer)
     if found is None:
         raise InputError(
             "--label-column: with --item-columns, it must list the items that were ticked"

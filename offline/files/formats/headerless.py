@@ -1,6 +1,9 @@
 """Tables with no header: MACE's matrix, or columns that only the user can name."""
 
+from collections import Counter
 from itertools import combinations
+
+import numpy as np
 
 from adasprt.offline.files.checks import looks, measures
 from adasprt.offline.files.checks import raters as rater_checks
@@ -10,7 +13,7 @@ from adasprt.offline.files.formats import wide
 from adasprt.offline.files.formats.matrix import linked, values_in, with_few_classes
 from adasprt.offline.files.tables import names
 from adasprt.offline.files.tables.cells import MISSING, label_key
-from adasprt.offline.files.tables.column import Column
+from adasprt.offline.files.tables.column import MOST_SPELLINGS, Column
 from adasprt.offline.files.tables.table import Table
 from adasprt.offline.files.tally import Tally
 from adasprt.offline.files.truth import BY_LINE
@@ -43,6 +46,7 @@ def matches(table: Table, tally: Tally) -> bool:
 def read(table: Table, tally: Tally) -> None:
     """Count the labels of a matrix with a line for each object and a column for each worker."""
     options = tally.options
+    table = _below_title(table, tally)
     raters = _sharing(table, tally)
     if not _is_matrix(table, raters):
         raise _question(table, raters)
@@ -63,6 +67,23 @@ def read(table: Table, tally: Tally) -> None:
             choices=[Choice("--rater-rows", "if each line is a rater")],
             otherwise="If each column is a rater, give --rater-columns '*'.",
         ).question()
+
+
+def _below_title(table: Table, tally: Tally) -> Table:
+    """The first lines are a title if they are short, and nothing in them comes again."""
+    times: Counter[str] = Counter()
+    for column in table.columns:
+        if len(column.values) <= MOST_SPELLINGS:
+            times.update(dict(zip(column.values, column.counts.tolist(), strict=True)))
+    start = 0
+    while start < min(10, len(table) - 1):
+        cells = [cell for column in table.columns if (cell := column[start]).strip()]
+        if len(cells) > min(2, len(table.columns) - 1) or any(times[cell] > 1 for cell in cells):
+            break
+        start += 1
+    if start:
+        tally.notes.append(f"What stands above {table.place(start)} is left out.")
+    return table.take(np.arange(len(table)) >= start)
 
 
 def _sharing(table: Table, tally: Tally) -> list[Column]:

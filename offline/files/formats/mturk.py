@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from adasprt.offline.files.checks import measures
-from adasprt.offline.files.checks.asking import option
+from adasprt.offline.files.checks.asking import Doubt, option
 from adasprt.offline.files.formats.columns import count_export, field, prefixed
 from adasprt.offline.files.formats.questions import choose_label
 from adasprt.offline.files.shapes import ticks
@@ -19,6 +19,7 @@ from adasprt.offline.files.tables.values import parse
 from adasprt.offline.files.tally import Tally
 from adasprt.schemas.text import quote
 
+_NUMBERED_TICKS = re.compile(r"[^|0-9]*[0-9]+(\|[^|0-9]*[0-9]+)*")
 _SEVERAL = "several options chosen"
 #: `Q1` and `Q2` are more often two questions than one question about two objects.
 _ANY_QUESTION = re.compile(r"(?i)Answer\.(q|question)[ _]?(Answer)?")
@@ -143,6 +144,18 @@ def _with_ticked_items(table: Table, tally: Tally, inputs: Sequence[tuple[str, F
                     f"Read each of {shown(list(one.values()))} as an object, and yes as ticked."
                 )
                 return found
+        if (
+            inputs
+            and not given
+            and all(map(_NUMBERED_TICKS.fullmatch, filter(None, answer.values)))
+        ):
+            raise Doubt(
+                f"{quote(answer.name)} seems to list which objects in a HIT were ticked, "
+                "but not by the names or numbers of their inputs",
+                [answer, *inputs[0][1].values()],
+                otherwise="List the inputs with --item-columns, in the order of their numbers, and "
+                "give it as --label-column. That option alone reads each set of ticks as a class.",
+            ).question()
     return table
 
 

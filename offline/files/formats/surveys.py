@@ -76,13 +76,13 @@ def is_qualtrics(table: Table) -> bool:
 
 def is_form(table: Table) -> bool:
     """Whether a form wrote the table, and asked about an object in each of its questions."""
-    google = _TIMESTAMP.fullmatch(table.header[0].casefold())
+    google = any(_TIMESTAMP.fullmatch(name.casefold()) for name in table.header)
     if not (google or table.has("id", "start time", "completion time")):
         return False
-    asked = [c for c in table.columns[1:] if not _BOOKKEEPING.fullmatch(names.plain(c.name))]
+    asked = [c for c in table.columns if not _BOOKKEEPING.fullmatch(names.plain(c.name))]
     if sum(map(names.is_named_rater, table.header)) > 1 or _object_in_rows(asked):
         return False
-    about = any(names.object_fit(name) or names.is_content(name) for name in table.header[1:])
+    about = any(names.object_fit(name) or names.is_content(name) for name in table.header)
     return not about or sum(names.is_item(column.name) for column in asked) > 1
 
 

@@ -162,6 +162,9 @@ def _raters(table: Table, tally: Tally, values: Values) -> list[Column]:
     possible = with_few_classes({c: seen for c, seen in values.items() if _may_be_rater(c.name)})
     numbers = {c: seen for c, seen in possible.items() if names.is_numbered_rater(c.name)}
     raters, doubts = sharing_classes(numbers if len(numbers) > 1 else possible)
+    if len(numbers) < 2:
+        raters = _with_occasional(raters, possible)
+        doubts = [column for column in doubts if column not in raters]
     if doubts:
         raise Doubt(
             f"cannot tell whether {shown(doubts)} should be read with the raters {shown(raters)}: "
@@ -178,6 +181,18 @@ def _raters(table: Table, tally: Tally, values: Values) -> list[Column]:
             f"Read as raters: {shown(raters)}; not {shown(others)}. --rater-columns chooses others."
         )
     return raters
+
+
+def _with_occasional(raters: list[Column], possible: Values) -> list[Column]:
+    """Where raters leave gaps, one with a few labels may have met only the rarer classes."""
+    if all(column.filled.all() for column in raters if possible[column]):
+        return raters
+    classes, sure = {key for column in raters for key in possible[column]}, set(raters)
+    return [
+        column
+        for column, seen in possible.items()
+        if column in sure or (seen.keys() <= classes and seen.total() <= min(10, len(column) / 2))
+    ]
 
 
 def _may_be_rater(name: str) -> bool:

@@ -12,6 +12,7 @@ from adasprt.offline.files.formats.columns import count_export, field, flagged, 
 from adasprt.offline.files.formats.questions import choose_label
 from adasprt.offline.files.shapes import ticks
 from adasprt.offline.files.shapes.nesting import Record, dicts, unfolded
+from adasprt.offline.files.tables import names
 from adasprt.offline.files.tables.cells import label_key, ticks_text
 from adasprt.offline.files.tables.column import Column, Mask
 from adasprt.offline.files.tables.table import Table
@@ -21,7 +22,7 @@ from adasprt.schemas.errors import InputError
 from adasprt.schemas.text import listed, quote
 
 _WORDING = "wording of "
-_NO_OPTION = ("data.aggregation_version", "data.None")
+_NO_OPTION = ("dataaggregationversion", "datanone")
 _LETTERS = re.compile(r"[^\W_]+")
 
 
@@ -32,7 +33,7 @@ def matches(table: Table) -> bool:
 
 def is_extract(table: Table) -> bool:
     """Whether the columns are those of an extract."""
-    return table.has("subject_id", "extractor", "task")
+    return table.has("extractor", "task") and "subjectid" in map(names.plain, table.header)
 
 
 def read(table: Table, tally: Tally) -> None:
@@ -78,7 +79,9 @@ def read_extract(table: Table, tally: Tally) -> None:
 def _extracted(table: Table, task: str) -> ticks.Options:
     if (choice := table.get("data.choice")) is not None and not ticks.holds_ticks(choice):
         raise InputError("this extract is of a survey task: name the classification export instead")
-    columns = [c for c in prefixed(table, "data.") if c.name not in _NO_OPTION and c.keys]
+    columns = [
+        c for c in prefixed(table, "data.") if names.plain(c.name) not in _NO_OPTION and c.keys
+    ]
     if not columns or not all(map(ticks.holds_ticks, columns)):
         raise InputError("this extract is of no question task: it has no column for each answer")
     return ticks.Options(task, {column.name[len("data.") :]: column for column in columns})
@@ -91,15 +94,15 @@ def _one_workflow(table: Table, tally: Tally) -> Table:
         return table
     ids, given = ids.map(label_key), tally.options.workflow
     titles = table.get("workflow_name") or ids
-    names = {key: titles[ids.first_row(code)] for code, key in enumerate(ids.values[:1000])}
+    called = {key: titles[ids.first_row(code)] for code, key in enumerate(ids.values[:1000])}
     found = set(ids.values) - {""} or {""}
     if given:
         key = label_key(given)
         found = found & {key} or set(ids.take(titles.where(lambda t: label_key(t) == key)).values)
     if len(found) == 1:
         return without(table, tally, ~ids.where(found.__contains__), "other workflow")
-    rows = Counter(dict(zip(names, ids.counts.tolist(), strict=False)))
-    shown = listed([f"{quote(i)} ({quote(names[i])}, {n:,} rows)" for i, n in rows.most_common()])
+    rows = Counter(dict(zip(called, ids.counts.tolist(), strict=False)))
+    shown = listed([f"{quote(i)} ({quote(called[i])}, {n:,} rows)" for i, n in rows.most_common()])
     cause = f"no single workflow is {quote(given)}" if given else "it mixes several workflows"
     raise InputError(f"{cause}. Choose one with --workflow: {shown}")
 

@@ -15,7 +15,6 @@ from adasprt.schemas.text import quote
 Family = dict[str, Column]
 
 _NUMBER = re.compile(r"[0-9]+")
-_NOTHING_TICKED = {"", "{}", "none", "nothing"}
 _AROUND_STAR = re.compile(r"[ _.-]*\*")
 
 
@@ -116,26 +115,27 @@ def melted(columns: Sequence[Column], names: Sequence[str]) -> Cells:
 def ticked_items(table: Table, name: str, items: Family, answer: Column) -> Table | None:
     """A row for each item, with yes or no for whether `answer` lists it.
 
-    It may list an item by its column, its number or its cell. None if it lists anything else.
+    It may list an item by its column, its number or its cell. None if it does none of these.
     """
     short = {column.name.rpartition(".")[2].casefold(): key for key, column in items.items()}
     known = short | {key.casefold(): key for key in items}
     table = stacked(table, {name: items})
     item, key, listed = table.columns[-2], table.columns[-1], table.get(answer.name)
     cells = {cell.strip().casefold() for cell in item.values}
-    every = {tick for cell in answer.values for tick in _ticks(cell)} - _NOTHING_TICKED
-    if listed is None or not every or not (every <= known.keys() or every <= cells):
+    every = {tick for cell in answer.values for tick in _ticks(cell)}
+    # A box for `none of these` ticks no item. A number that is no item's is counted otherwise.
+    strange = every - known.keys() - cells
+    by_name = len(every & known.keys()) >= len(every & cells)
+    if listed is None or every == strange or any(_NUMBER.search(tick) for tick in strange):
         return None
 
     def says(row: Sequence[str]) -> str:
         found = _ticks(row[0])
-        keys = {known.get(tick) for tick in found} if every <= known.keys() else ()
-        return (
-            "yes" if row[1] in keys or (not keys and row[2].strip().casefold() in found) else "no"
-        )
+        ticked = row[1] in map(known.get, found) if by_name else row[2].strip().casefold() in found
+        return "yes" if ticked else "no"
 
     return table.changed([combined(answer.name, [listed, key, item], says)], [listed])
 
 
 def _ticks(cell: str) -> set[str]:
-    return {tick.strip(" []'\"").casefold() for tick in re.split(r"[|,;\n]", cell)}
+    return {tick.strip(" []'\"").casefold() for tick in re.split(r"[|,;\n]", cell)} - {""}

@@ -102,7 +102,7 @@ def ticks_text(ticks: Iterable[str]) -> str:
 
 def joined_id(cells: Sequence[str]) -> str:
     """Cells as one id. Whole texts are too long for one, and end in their digest."""
-    parts = [cell.strip() for cell in cells]
+    parts = [cell.replace("\xa0", " ").strip() for cell in cells]
     if len(parts) > 1:
         parts = [part.replace("\\", "\\\\").replace("|", "\\|") for part in parts]
     text = " | ".join(parts) if any(parts) else ""

@@ -150,3 +150,12 @@ def test_records_that_hold_labels_are_not_taken_for_new_objects():
     with pytest.raises(InputError, match="--kind"):
         posted(text)
     assert len(posted(text, "labels")) == 3
+
+
+def test_who_is_trusted_or_away_and_when_an_object_is_due():
+    assert posted("worker,trusted,away\nw,yes,0\n") == [
+        {"type": "worker.updated", "worker": "w", "away": False, "trusted": True}
+    ]
+    assert posted("object,due\na,2030-01-31 17:00Z\n")[0]["due"] == "2030-01-31T17:00:00Z"
+    with pytest.raises(InputError, match="line 2, column 'due': '1/2/30' is no time with a zone"):
+        posted("object,due\na,1/2/30\n")
