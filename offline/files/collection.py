@@ -12,6 +12,7 @@ from adasprt.offline.files.checks import looks
 from adasprt.offline.files.formats.detect import export_format
 from adasprt.offline.files.formats.events import holds_events
 from adasprt.offline.files.formats.headerless import has_labels_for_header
+from adasprt.offline.files.formats.surveys import is_form
 from adasprt.offline.files.sources import Member
 from adasprt.offline.files.tables import names
 from adasprt.offline.files.tables.column import Column, Encoder, chained
@@ -24,8 +25,11 @@ from adasprt.schemas.errors import InputError
 from adasprt.schemas.text import listed, quote
 
 _MOST_KINDS = 50
-#: These tools write the same labels in several forms, side by side.
-_IN_SEVERAL_FORMS = ("potato", "sagemaker")
+#: These tools write the same labels in several forms side by side, which these keys tell apart.
+_FORMS = {
+    "potato": frozenset({"instanceidtolabeltovalue", "labelannotations", "instanceid"}),
+    "sagemaker": frozenset({"answercontent", "datasetobjectid"}),
+}
 
 
 @dataclass
@@ -43,16 +47,12 @@ class _Kind:
         ]
 
     def takes(self, tool: str, header: frozenset[str]) -> bool:
-        same_tool = tool == self.tool
-        if same_tool and tool and tool not in _IN_SEVERAL_FORMS:
-            return True
-        if same_tool and tool == "potato":
-            header, own = (
-                frozenset(n for n in h if ":::" not in n and "." not in n)
-                for h in (header, self.header)
-            )
-            return header == own
-        return same_tool and 2 * len(header & self.header) >= len(header | self.header)
+        if tool != self.tool:
+            return False
+        if tool:
+            marks = _FORMS.get(tool, frozenset())
+            return header & marks == self.header & marks
+        return 2 * len(header & self.header) >= len(header | self.header)
 
 
 class Collection:
@@ -137,8 +137,8 @@ class Collection:
     def _add(self, table: Table) -> None:
         if not len(table):
             return
-        tool = export[0] if (export := export_format(table)) else ""
-        header = frozenset(n if tool == "potato" else _key(n) for n in table.header)
+        tool = export[0] if (export := export_format(table)) else "form" * is_form(table)
+        header = frozenset(map(_key, table.header))
         kind = next((kind for kind in self._kinds if kind.takes(tool, header)), None)
         if kind is None:
             self._kinds.append(kind := _Kind(tool, header))
@@ -159,7 +159,7 @@ class Collection:
                 raise InputError(f"{member.path}: {member.fault}")
 
     def _may_hold_labels(self, kind: _Kind, main: _Kind, tally: Tally | None) -> bool:
-        if kind.tool == main.tool and kind.tool in _IN_SEVERAL_FORMS:
+        if kind.tool == main.tool and kind.tool in _FORMS:
             return False
         if kind.tool or self._named.intersection(kind.paths):
             return True

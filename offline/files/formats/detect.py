@@ -14,6 +14,7 @@ from adasprt.offline.files.formats import (
     per_file,
     potato,
     prodigy,
+    qualtrics,
     sagemaker,
     surveys,
     toloka,
@@ -41,7 +42,7 @@ _EXPORTS: tuple[tuple[str, Callable[[Table], bool], _Reader], ...] = (
     ("label-studio-storage", label_studio.is_storage, label_studio.read_storage),
     ("potato", potato.matches, potato.read),
     ("sagemaker", sagemaker.matches, sagemaker.read),
-    ("qualtrics", surveys.is_qualtrics, surveys.read_qualtrics),
+    ("qualtrics", qualtrics.matches, qualtrics.read),
 )
 
 
@@ -60,6 +61,9 @@ def tally_table(table: Table, options: ReadOptions, gold_column: str | None = No
     tally.notes += table.notes
     tally.gold_column = gold_column
     export = None if options.rater_columns else export_format(table)
+    if export and export[0] == "mturk":
+        table = mturk.with_task_answers(table)
+    # Qualtrics's rows are no table yet: its reader takes the headings off first.
     if not (export and export[0] == "qualtrics"):
         table = narrowed(reshaped(table, tally), tally)
         if not len(table):

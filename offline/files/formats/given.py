@@ -6,7 +6,13 @@ from dataclasses import replace
 from adasprt.offline.files.formats.columns import flagged, named, status_causes
 from adasprt.offline.files.shapes import ticks
 from adasprt.offline.files.shapes.nesting import as_path, reached
-from adasprt.offline.files.shapes.stacking import family, listed_columns, stacked, ticked_items
+from adasprt.offline.files.shapes.stacking import (
+    family,
+    listed_columns,
+    matcher,
+    stacked,
+    ticked_items,
+)
 from adasprt.offline.files.tables import names
 from adasprt.offline.files.tables.column import Column
 from adasprt.offline.files.tables.table import KEY, Table
@@ -45,15 +51,24 @@ def reshaped(table: Table, tally: Tally) -> Table:
         return stacked(table, {"each object's column": {table.title(c): c for c in items}})
     label = options.label_column or ""
     if "*" in label and table.find(label) is None and not label.endswith("@*"):
-        given = {f"--{role.replace('_', '-')}": getattr(options, role) or "" for role in _ROLES}
-        given["--truth-column"] = tally.gold_column or ""
-        patterns = {
-            p.strip(): flag for flag, text in given.items() for p in text.split(",") if "*" in p
-        }
-        return _by_key(
-            stacked(table, {p: family(table, p, flag) for p, flag in patterns.items()}), tally
-        )
+        return _by_key(_side_by_side(table, tally), tally)
     return table
+
+
+def _side_by_side(table: Table, tally: Tally) -> Table:
+    """A row for each of the columns that the options' patterns match."""
+    options = tally.options
+    label = options.label_column or ""
+    # `Answer.q*` means the questions, where `Answer.q1.yes` and `Answer.q1.no` are one.
+    for one in ticks.radio_buttons(table.columns):
+        if matcher(label)(one.question):
+            table = table.changed([one.label], one.columns.values())
+    given = {f"--{role.replace('_', '-')}": getattr(options, role) or "" for role in _ROLES}
+    given["--truth-column"] = tally.gold_column or ""
+    patterns = {
+        p.strip(): flag for flag, text in given.items() for p in text.split(",") if "*" in p
+    }
+    return stacked(table, {one: family(table, one, flag) for one, flag in patterns.items()})
 
 
 def _along_paths(table: Table, tally: Tally) -> Table:

@@ -50,11 +50,14 @@ def reader(table: Table, tally: Tally) -> Reader | None:
         return partial(_read_records, lists)
     worker = given or any(map(_is_worker, table.header)) or _has_worker(inside)
     keyed = [c for c in _mappings(held) if c.name == options.label_column or _may_be_votes(c)]
-    if keyed and not worker:
-        return partial(_read_keys, keyed)
     every = list(dict.fromkeys([*table.columns, *inside]))
     people = (column for column in every if paired.lists_people(column, given))
     pairs = {c: found for c in people if (found := paired.partners(c, every, named=bool(given)))}
+    # Further in, a record may hold other things by worker: explanations, or a second question.
+    keyed = [column for column in keyed if table.has(column.name.casefold())] or keyed
+    listed = any(c in table.columns and _may_be_votes(c) for found in pairs.values() for c in found)
+    if keyed and not worker and not listed:
+        return partial(_read_keys, keyed)
     if pairs:
         return partial(_read_pairs, pairs)
     if not worker:

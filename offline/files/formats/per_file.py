@@ -46,7 +46,8 @@ def read(table: Table, tally: Tally) -> None:
     """Count each file's labels as its worker's."""
     name = _object(table, tally.options)
     worker = named(table, FILE, "") if name is None else worker_in_path(table, name)
-    if odd := raters.named_like_fields(worker.values):
+    reading = long.read_rows(table, tally, name=name, worker=worker)
+    if odd := raters.named_like_fields(reading.workers.values):
         raise Doubt(
             f"found no worker column, and {listed([quote(one) for one in odd])} among the files "
             "does not seem to be a worker",
@@ -54,7 +55,6 @@ def read(table: Table, tally: Tally) -> None:
             otherwise="Name only the workers' files, or choose them with --files PATTERN. "
             f"If all are workers, give {option('worker-column', worker.name)}.",
         ).question()
-    long.read_rows(table, tally, name=name, worker=worker)
 
 
 def worker_in_path(table: Table, objects: Column) -> Column:

@@ -4,18 +4,17 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-
-import numpy as np
+from itertools import groupby
 
 from adasprt.offline.files.checks import answers, looks
 from adasprt.offline.files.checks.asking import Choice, Doubt, naming
-from adasprt.offline.files.formats import long, wide
-from adasprt.offline.files.formats.columns import count_rows, named, narrowed, without
+from adasprt.offline.files.formats import wide
+from adasprt.offline.files.formats.columns import count_rows, named
 from adasprt.offline.files.formats.matrix import Values, linked, values_in, with_few_classes
 from adasprt.offline.files.options import ReadOptions
 from adasprt.offline.files.shapes.stacking import listed_columns, melted
 from adasprt.offline.files.tables import names
-from adasprt.offline.files.tables.cells import clean, joined_id, label_key
+from adasprt.offline.files.tables.cells import joined_id
 from adasprt.offline.files.tables.column import Column
 from adasprt.offline.files.tables.table import Table, shown
 from adasprt.offline.files.tally import Tally
@@ -44,34 +43,12 @@ _ABOUT_THE_RATER = re.compile(
     r"|name|native|first language|education|nationality|country|occupation)|are you (a|an|over|at"
     r" least) |native speaker)|\A\W*(age|gender|sex|education|country|nationality)\W*\Z"
 )
-#: Previews, tests and spam, by name and by number.
-_NO_RESPONSE = {
-    "survey preview",
-    "survey test",
-    "spam",
-    "preview spam",
-    "imported spam",
-    "1",
-    "2",
-    "8",
-    "9",
-    "12",
-}
 #: Each column, and the question as raters saw it.
 _Wordings = dict[Column, str]
 
 _LIST = "List the columns that are objects with --item-columns."
 _GRID = re.compile(r"(.*\S) ?\[(.+)\]\s*", re.DOTALL)
 _COUNTER = re.compile(r"[0-9]+|[\W_]+")
-
-
-def is_qualtrics(table: Table) -> bool:
-    """Whether the columns are Qualtrics's, or the row that it puts below them."""
-    marked = any(
-        cell.startswith('{"ImportId"') for cell in [table.header[0], *table.columns[0].values[:3]]
-    )
-    header = set(map(names.plain, table.header))
-    return marked or ("responseid" in header and bool(header & {"startdate", "recordeddate"}))
 
 
 def is_form(table: Table) -> bool:
@@ -107,62 +84,20 @@ def _object_in_rows(columns: Sequence[Column]) -> bool:
     )
 
 
-def read_qualtrics(table: Table, tally: Tally) -> None:
-    """Count the responses that are no previews."""
-    table, wordings = _below_headers(table)
-    if (status := table.get("Status")) is not None:
-        table = without(
-            table, tally, status.where(lambda c: label_key(c) in _NO_RESPONSE), "preview or spam"
-        )
-    if not len(table):
-        raise InputError("there are no responses in it")
-    table = narrowed(table, tally)
-    options = tally.options
-    if options.label_column or (options.object_column and not options.item_columns):
-        long.read_rows(table, tally, worker=_rater(table, tally))
-    else:
-        read(table, tally, wordings)
-
-
-def _below_headers(table: Table) -> tuple[Table, list[str]]:
-    """The responses under the columns' short names, and the wording of each question."""
-    whole = table.without_header() if table.reread else table
-    top = [[clean(column[row]) for column in whole.columns] for row in range(min(len(whole), 12))]
-    if not table.reread:
-        top.insert(0, table.header)
-    ids = ["responseid" in map(names.plain, cells) for cells in top]
-    imports = [cells[0].startswith('{"ImportId"') for cells in top]
-    start = max(0, imports.index(True) - 2) if any(imports) else ids.index(True) if any(ids) else 0
-    header = top[start]
-    if start and top[start - 1][0] == "V1":  # The older export names its first columns in row 2.
-        header = [
-            n if re.fullmatch(r"V[0-9]+", s) else s
-            for s, n in zip(top[start - 1], header, strict=True)
-        ]
-        start -= 1
-    worded = start + 1 < len(top) and (any(imports) or ids[start + 1])
-    wordings = top[start + 1] if worded else header
-    # Files that were joined each have the rows of wordings and ImportIds.
-    headings = {
-        tuple(cells[:2]) for at, cells in enumerate(top) if at <= start + worded or imports[at]
-    }
-    firsts = zip(*(column.map(clean).cells() for column in whole.columns[:2]), strict=True)
-    body = whole.take(np.array([cells not in headings for cells in firsts], bool))
-    columns = [column.named(name) for column, name in zip(body.columns, header, strict=True)]
-    return replace(body, columns=columns, named=True), wordings
-
-
 def read(table: Table, tally: Tally, wordings: Sequence[str] = ()) -> None:
     """Count each row's answers about the objects."""
     if tally.options.object_column or tally.gold_column:
         option = "--object-column" if tally.options.object_column else "--truth-column"
         raise InputError(f"{option}: where each row is a rater, the columns' names are the objects")
-    worker = _rater(table, tally)
+    worker = rater(table, tally)
     items = listed_columns(table, tally.options.item_columns, "--item-columns")
     items = [column for column in items if column is not worker and column.name != worker.name]
     if not items:
         items = _items(
-            table, tally, worker, dict(zip(table.columns, wordings or table.header, strict=True))
+            table,
+            tally,
+            worker,
+            dict(zip(table.columns, wordings or map(table.title, table.columns), strict=True)),
         )
     # A form may ask the same words of every picture.
     titles = [joined_id([table.title(column)]) for column in items]
@@ -184,7 +119,8 @@ def read(table: Table, tally: Tally, wordings: Sequence[str] = ()) -> None:
         tally.weigh(replace(d, choices=(), otherwise=_LIST) for d in answers.no_classes(reading))
 
 
-def _rater(table: Table, tally: Tally) -> Column:
+def rater(table: Table, tally: Tally) -> Column:
+    """The column that names each row's rater, or else the row's number."""
     if given := tally.options.worker_column:
         return named(table, given, "--worker-column")
     people = [c for c in table.columns if names.is_person(c.name) or looks.look(c) == "people"]
@@ -200,6 +136,7 @@ def _rater(table: Table, tally: Tally) -> Column:
 def _items(table: Table, tally: Tally, worker: Column, wordings: _Wordings) -> list[Column]:
     """The columns that ask one question."""
     asked = [c for c in wordings if c is not worker and c.keys and not _is_bookkeeping(c)]
+    asked = [column for column in asked if wordings[column]]
     beginnings = Counter(wording[:15] for wording in wordings.values())
 
     def is_about_rater(column: Column) -> bool:
@@ -219,6 +156,11 @@ def _items(table: Table, tally: Tally, worker: Column, wordings: _Wordings) -> l
             for kind in kinds
             if len(kind) > 1
         ]
+        kind_of = {column: at for at, kind in enumerate(kinds) for column in kind}
+        runs = [at for at, _ in groupby(kind_of[c] for c in asked if c in kind_of)]
+        # Pages of one question follow each other. Two questions about each object take turns.
+        if len(groups) == 1 and len(runs) == len(kinds) > 1:
+            choices.append(Choice(naming(table, "item-columns", *groups[0]), "if all ask the same"))
         cause = "each row seems to be a rater's, but its columns do not all ask one question"
         raise Doubt(cause, list(worded.values()), choices, _LIST).question()
     items = set(kinds[0])
@@ -246,7 +188,7 @@ def _by_classes(values: Values, wordings: _Wordings) -> list[list[Column]]:
     forms = Counter(_form(column, wordings) for column in main)
     others = []
     for group in groups[1:] + [[column] for column in values if column not in placed]:
-        kin = all(forms[_form(c, wordings)] or not main for c in group) or len(group) > 2
+        kin = all(forms[_form(c, wordings)] or not forms for c in group) or len(group) > 2
         if kin and (
             _are_unanimous(group, values) or (len(group) == 1 and len(values[group[0]]) <= 3)
         ):
@@ -287,4 +229,10 @@ def _by_wording(items: list[Column], wordings: _Wordings) -> list[list[Column]]:
             groups.setdefault(key if again else "", []).append(column)
         if groups.keys() - {""} and len(groups) > 1:
             return list(groups.values())
+    # One grid, `Q2_1` to `Q2_40`, beside a question or two about the rater.
+    blocks = [column.name.rpartition("_")[0] for column in items]
+    [(block, size)] = Counter(blocks).most_common(1)
+    if block and max(4, 0.85 * len(items)) <= size < len(items):
+        inside = [column for column, one in zip(items, blocks, strict=True) if one == block]
+        return [inside, [column for column, one in zip(items, blocks, strict=True) if one != block]]
     return [items]

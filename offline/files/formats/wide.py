@@ -70,7 +70,8 @@ def read(table: Table, tally: Tally) -> None:
     gold = long.gold_column(table, tally, raters)
     if any("*" in name for name in options.rater_columns):
         raters = [column for column in raters if column is not gold]
-    free = [column for column in table.columns if column not in {*raters, gold}]
+    taken = {*raters, gold}
+    free = [column for column in table.columns if column not in taken]
     if options.object_column:
         ids: Column | None = named(table, options.object_column, "--object-column")
         raters = [column for column in raters if column is not ids]
@@ -175,7 +176,8 @@ def _raters(table: Table, tally: Tally, values: Values) -> list[Column]:
     if len(raters) < 2 or _is_long(table, values, raters):
         items = sum(map(names.is_item, table.header)) > 1
         raise no_worker(table, *[RATER_ROWS] * items)
-    if others := [column for column, seen in values.items() if seen and column not in raters]:
+    chosen = set(raters)
+    if others := [column for column, seen in values.items() if seen and column not in chosen]:
         others = [column.named(table.title(column)) for column in others]
         tally.notes.append(
             f"Read as raters: {shown(raters)}; not {shown(others)}. --rater-columns chooses others."
@@ -208,8 +210,10 @@ def _may_be_rater(name: str) -> bool:
 
 def _is_long(table: Table, values: Values, raters: list[Column]) -> bool:
     """Whether this is rather a long table whose workers are numbered like its classes."""
+    if len(raters) != 2 or len(table.columns) != 3:
+        return False
     repeats = [c for c, seen in values.items() if c not in raters and len(seen) * 2 <= seen.total()]
-    return len(raters) == 2 and len(table.columns) == 3 and repeats == table.columns[:1]
+    return repeats == table.columns[:1]
 
 
 def _check(reading: Reading, raters: list[Column], ids: Column | None) -> None:
@@ -247,7 +251,7 @@ def _are_people(reading: Reading, ids: Column) -> bool:
 
 def _repeated_objects(table: Table, raters: list[Column]) -> str:
     """Several rows about one thing are workers' rows, and the columns are questions."""
-    about = [c for c in table.columns if c not in raters and looks.may_name_objects(c)]
+    about = list(filter(looks.may_name_objects, table.changed(drop=raters).columns))
     sure = any(names.is_content(c.name) or names.object_fit(c.name) > 3 for c in about)
     if sure and measures.distinct(group_codes(*(c.codes for c in about))) <= 0.6 * len(table):
         return f"several rows are about the same {quote(about[0].name)}"

@@ -14,8 +14,8 @@ from adasprt.offline.files.shapes import ticks
 from adasprt.offline.files.shapes.nesting import Record, dicts, unfolded
 from adasprt.offline.files.tables import names
 from adasprt.offline.files.tables.cells import label_key, ticks_text
-from adasprt.offline.files.tables.column import Column, Mask
-from adasprt.offline.files.tables.table import Table
+from adasprt.offline.files.tables.column import Column, Mask, one_row_each
+from adasprt.offline.files.tables.table import Table, require_few_omitted
 from adasprt.offline.files.tables.values import parse, text_of
 from adasprt.offline.files.tally import Tally
 from adasprt.schemas.errors import InputError
@@ -61,6 +61,8 @@ def read_extract(table: Table, tally: Tally) -> None:
     options = tally.options
     table = _one_workflow(table, tally)
     tasks = field(table, None, "", "task")
+    if (choice := table.get("data.choice")) is not None and not ticks.holds_ticks(choice):
+        table = _with_a_column_a_choice(table, choice)
     named = options.label_column and table.lookup(options.label_column) is not None
     if len(tasks.values) > 1 or (options.label_column and not named):
         answers = _extracted(table, "").label
@@ -76,9 +78,21 @@ def read_extract(table: Table, tally: Tally) -> None:
     count_export(table, tally, (name, worker, choose_label(table, [], tally, options=[question])))
 
 
+def _with_a_column_a_choice(table: Table, choice: Column) -> Table:
+    """A survey task's extract has a row for each species in a classification."""
+    seen = field(table, None, "", "classification_id").codes
+    first = one_row_each(seen)
+    require_few_omitted(len(first) * len(choice.values))
+    marks = np.zeros((len(choice.values), len(first)), np.int8)
+    marks[choice.codes, seen] = 1
+    tick = Column.of("", ["", "1"])
+    columns = [
+        tick.take(row).named(f"data.{c}") for c, row in zip(choice.values, marks, strict=True) if c
+    ]
+    return table.changed(drop=prefixed(table, "data.")).take(first).changed(columns)
+
+
 def _extracted(table: Table, task: str) -> ticks.Options:
-    if (choice := table.get("data.choice")) is not None and not ticks.holds_ticks(choice):
-        raise InputError("this extract is of a survey task: name the classification export instead")
     columns = [
         c for c in prefixed(table, "data.") if names.plain(c.name) not in _NO_OPTION and c.keys
     ]

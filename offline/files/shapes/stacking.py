@@ -38,7 +38,9 @@ def family(table: Table, pattern: str, option: str) -> Family:
     found = {key: column for column in table.columns if (key := key_of(column.name))}
     if not found:
         raise table.no_column(pattern, option)
-    return found
+    # Beside `q1` and `q2`, `q1_comment` is not meant.
+    numbers = {key: column for key, column in found.items() if key.isdecimal()}
+    return numbers if len(numbers) > 1 else found
 
 
 def listed_columns(table: Table, given: Iterable[str], option: str) -> list[Column]:

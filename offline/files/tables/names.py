@@ -83,14 +83,14 @@ _EXPORTS = ("_", "input:", "output:", "assignment:", "input.", "answer.")
 Fit = Callable[[str], int]
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**15)
 def words(name: str) -> tuple[str, ...]:
     """The words of `WorkerId`, `worker_id` and `WORKER ID` alike. Long text has none."""
     found = _WORD.findall(unicodedata.normalize("NFKC", name)) if len(name) <= 100 else []
     return tuple(word.lower() for word in found)
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**15)
 def plain(name: str) -> str:
     """A name without case, spaces or punctuation."""
     return "".join(words(name))
@@ -107,7 +107,7 @@ def _fit_to_stems(name: str, stems: frozenset[str]) -> int:
     return int(len(parts) > 2 and parts[-1] in _ID_WORDS and parts[-2] in stems)
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**15)
 def object_fit(name: str) -> int:
     """5 for `object`, 2 to 4 for another word for it, 1 for anything that may be an id."""
     if plain(name) in ("object", "objectid"):
@@ -117,7 +117,7 @@ def object_fit(name: str) -> int:
     return int(bool(_OTHER_IDS.intersection(words(name)[-1:])) and not worker_fit(name))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**15)
 def worker_fit(name: str) -> int:
     """5 for `worker`, and less for other words for it."""
     if plain(name) in ("prolificpid", "prolificid"):
@@ -262,7 +262,7 @@ def known_names(row: Sequence[str]) -> int:
     )
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**15)
 def _kinds(cell: str) -> frozenset[object]:
     name = cell.strip()
     # A slash marks a path or an address, which is data even where it ends in `id`.

@@ -294,7 +294,11 @@ def lewidi(c):
             "annotations": spell(given),
             "hard_label": c.truth[o],
             "soft_label": dict.fromkeys(c.classes, 0.5),
-            "other_info": {"annotators group": ",".join("g" for _ in given)},
+            "other_info": {
+                "annotators group": ",".join("g" for _ in given),
+                "other annotations": {"rude": ",".join(c.choice("01") for _ in given)},
+                "explanations": [c.choice(WORDS) for _ in given],
+            },
         }
         for o, given in c.labels.items()
     }

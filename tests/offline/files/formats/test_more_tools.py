@@ -101,6 +101,16 @@ def test_zooniverse_extracts_with_two_tasks():
     assert votes(read(as_csv([header, *rows]), label_column="data.yes")) == "5: u=yes"
 
 
+def test_the_extract_of_a_survey_task_has_a_row_for_each_species():
+    header = ["classification_id", "user_name", "task", "subject_id", "extractor", "data.choice"]
+    rows = [
+        [1, "u", "T0", 5, "s", "zebra"],
+        [1, "u", "T0", 5, "s", "gnu"],
+        [2, "v", "T0", 5, "s", "gnu"],
+    ]
+    assert votes(read(as_csv([header, *rows]))) == "5: u=gnu + zebra v=gnu"
+
+
 def test_zooniverse_versions_merge_only_where_their_wording_is_one():
     def row(user, version, wording, expert=""):
         return [
@@ -159,6 +169,19 @@ def test_a_form_that_is_filled_in_once_for_each_object():
     assert votes(read(data)) == "a: u=yes v=no"
 
 
+def test_surveys_in_several_files():
+    def export(first, response):
+        header = ["StartDate", "ResponseId", "Q1", "Q2", "condition"]
+        wordings = ["Start Date", "Response ID", first, "Spam? At noon", "condition"]
+        return as_csv([header, wordings, ["2024-03-01 10:00:00", response, 1, 2, 1]])
+
+    files = {"a.csv": export("Spam? A kite", "R_a"), "b.csv": export("Spam? A kite", "R_b")}
+    assert votes(read(zipped(files))) == "Q1: R_a=1 R_b=1; Q2: R_a=2 R_b=2"
+    offered(zipped(files | {"c.csv": export("Spam? A ladder", "R_c")}), "different surveys")
+    forms = {f"{n}.csv": f"Timestamp,Picture {n}1,Picture {n}2\n3/1/2024,y,n\n" for n in (1, 2)}
+    assert len(read(zipped(forms)).labels) == 4
+
+
 def test_the_older_export_of_qualtrics():
     rows = [
         ["V1", "V2", "V3", "Q1", "Q2", "Q3_TEXT"],
@@ -189,6 +212,25 @@ def test_mturk_with_several_objects_in_a_hit():
     for name in (None, "Answer.spam", "spam"):
         assert votes(read(data, label_column=name)) == "a: u=yes; b: u=no; c: u=no; d: u=no"
     assert "--label-column Answer.spam reads them all" in read(data, label_column="spam_1").notes[0]
+
+
+def test_mturk_with_buttons_for_each_of_several_objects():
+    buttons = [f"Answer.q{n}.{option}" for n in (1, 2) for option in ("yes", "no")]
+    data = hits([*buttons, "Answer.q1_note"], ("H", "u", "true", "false", "false", "true", "x"))
+    assert votes(read(data, label_column="Answer.q*")) == "H | 1: u=yes; H | 2: u=no"
+
+
+def test_a_hit_with_one_question_about_several_inputs():
+    columns = [
+        "Input.s1",
+        "Input.s2",
+        "Input.s3",
+        "Answer.best",
+        *(f"Answer.why{n}" for n in "123"),
+    ]
+    rows = [(h, "u", "a", "b", "c", "s1", *(f"As {h} {n} reads" for n in "123")) for h in "HIJ"]
+    assert votes(read(hits(columns, *rows), label_column="best")).startswith("H: u=s1; I:")
+    assert "Answer.why" not in str(offered(hits(columns, *rows), "several")[0])
 
 
 def test_two_questions_about_a_pair_are_not_two_objects():
