@@ -14,12 +14,17 @@ from adasprt.connectors.studio import handing_back
 from adasprt.connectors.studio.api import Studio
 from adasprt.connectors.studio.steering import Steering
 from adasprt.connectors.studio.survey import Options, Survey, survey
+from adasprt.daemon.settings import Settings
 from adasprt.schemas import limits
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.text import printable
 
 #: People sleep. A request that they leave for longer than this goes to another, or to them again.
 _REQUEST_TIMEOUT = 86400.0
+#: Naming the worker saves labels only if the best is waited for, and chosen by a recent model.
+_PER_ANNOTATOR = {"routing": "assign", "slack": 0.0, "capacity": 4}
+#: Leaves room for members who join later.
+_LOWEST_CAP = 5
 _PEOPLE = "A,B"
 
 
@@ -133,16 +138,30 @@ async def _check(
         async with connect(connection.settings, connection.url, first_patience=10) as client:
             found.require_daemon_fit(await client.status())
         return found, connection
-    connection = connection.with_defaults(
-        job=f"studio-{options.project}",
-        classes=found.question.classes,
-        routing="assign" if options.per_annotator else "open",
-        request_timeout=_REQUEST_TIMEOUT,
-        ask_again=True,
-    )
+    connection = connection.with_defaults(**_defaults(found, connection.settings))
     rules = connection.settings.rules
     found.require_fit(rules.classes, rules.routing)
+    alone = not connection.settings.model_fields_set & {"http_port", "kafka_bootstrap_servers"}
+    if rules.target_accuracy and alone and not found.team.trusted:
+        raise InputError("target_accuracy: needs a trusted annotator; name one with --trusted")
     return found, connection
+
+
+def _defaults(found: Survey, settings: Settings) -> dict[str, object]:
+    """Settings of its own daemon that follow from the project."""
+    defaults: dict[str, object] = {
+        "job": f"studio-{found.project.id}",
+        "classes": found.question.classes,
+        "request_timeout": _REQUEST_TIMEOUT,
+        "ask_again": True,
+    }
+    if found.tasks.tasks and settings.model_fields_set & {"budget", "target_accuracy"}:
+        defaults["expected_objects"] = len(found.tasks.tasks)
+    if found.options.per_annotator:
+        return defaults | _PER_ANNOTATOR
+    # Open routing plans as if anyone could be asked until the cap, which a small team cannot give.
+    cap = min(settings.max_labels, max(_LOWEST_CAP, len(found.team.active)))
+    return defaults | {"routing": "open", "max_labels": max(cap, settings.min_labels)}
 
 
 async def _hand_back(studio: Studio, project: int, dry_run: bool) -> None:

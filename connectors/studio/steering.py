@@ -109,7 +109,8 @@ class Steering:
             await self._mind_absences()
         if not self._is_ready and mender.is_settled:
             self._is_ready = True
-            self._say("Every task is as the job wants it, so annotators can begin.")
+            if mender.only_requested and not self._options.per_annotator:
+                self._say("Only requested tasks are open now, so annotators can begin.")
         return polled
 
     async def _rest(self) -> None:

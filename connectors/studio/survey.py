@@ -69,7 +69,12 @@ class Survey:
             )
         if self.options.per_annotator and routing == "open":
             raise InputError("routing: --per-annotator needs assign, and the job has open")
-        interchangeable = len(named) == 1 or (named and named <= self.team.trusted)
+        if self.team.trusted and not (self.options.per_annotator or named <= self.team.trusted):
+            raise InputError(
+                "--trusted: one project offers a task to anyone, so the whole team must be "
+                "trusted or none of it; add --per-annotator"
+            )
+        interchangeable = len(named) == 1 or self.team.trusted
         if routing == "assign" and not (self.options.per_annotator or interchangeable):
             raise InputError(
                 "routing: under assign a request names its worker, and one project offers a task "
@@ -125,13 +130,11 @@ async def survey(studio: Studio, options: Options) -> Survey:
     except InputError as error:
         raise InputError(f"the question {quote(question.name)} does not do as {error}") from None
     members = await studio.members(project.organization)
-    team = Team(
-        members,
-        find_members(options.annotators, members, "--annotators"),
-        find_members(options.trusted, members, "--trusted"),
-        options.price,
-        options.trusted_price,
-    )
+    named = find_members(options.annotators, members, "--annotators")
+    trusted = find_members(options.trusted, members, "--trusted")
+    if named or not options.per_annotator:
+        named |= trusted
+    team = Team(members, named, trusted, options.price, options.trusted_price)
     tasks = Watcher(studio, project.id, [options.object_column] if options.object_column else [])
     await tasks.load()
     for task in tasks.tasks.values():

@@ -35,7 +35,7 @@ class Team:
         price: float | None = None,
         trusted_price: float | None = None,
     ) -> None:
-        self.named, self.trusted = named and named | trusted, trusted
+        self.named, self.trusted = named, trusted
         self.members = {member.id: member for member in members}
         #: Those who have answered or skipped anything in the project.
         self.working: set[int] = set()

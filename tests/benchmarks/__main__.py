@@ -14,6 +14,7 @@ from tests.benchmarks import (
     latency,
     models,
     numerics,
+    studio,
 )
 from tests.benchmarks.measuring import HEADING, Bench
 
@@ -39,6 +40,9 @@ BENCHMARKS = {
         files.reading_growth,
         commands.start_up,
         commands.tenfold,
+        studio.studio_speed,
+        studio.studio_seeds,
+        studio.studio_labels,
     )
 }
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+import time
 from contextlib import contextmanager, suppress
 
 from adasprt.connectors.client import Client
@@ -28,7 +29,12 @@ class Site:
 
     def wait(self, project, id, check):
         """The task, once `check` holds for it."""
-        return eventually(lambda: check(task := self.task(project, id)) and task, 90)
+
+        def holds():
+            time.sleep(0.1)
+            return check(task := self.task(project, id)) and task
+
+        return eventually(holds, 90)
 
     def wait_for(self, project, id, label):
         return self.wait(project, id, lambda task: shown(task) == label)

@@ -2,8 +2,6 @@
 
 import csv
 
-import pytest
-
 from tests.connectors.studio.site import answers, daemon, shown, steering
 from tests.support.cli import adasprt
 from tests.support.daemon import eventually
@@ -62,9 +60,7 @@ def test_a_whole_job(site, tmp_path):
     assert "Handed back" in run(site, project, tmp_path, "--hand-back").stdout
     assert before.items() <= owner.settings(project).items()
     after = owner.tasks(project)
-    assert [(shown(t), t["annotations"]) for t in after[:8]] == [
-        (shown(t), t["annotations"]) for t in tasks
-    ]
+    assert [(shown(t), answers(t)) for t in after[:8]] == [(shown(t), answers(t)) for t in tasks]
     assert [(t["overlap"], t["is_labeled"]) for t in after[8:]] == [(3, False)] * 2
 
 
@@ -83,8 +79,5 @@ def test_handing_back_brings_the_last_answers_home(site, tmp_path):
     assert ann.next_task(own) is None
 
 
-@pytest.mark.parametrize(
-    ("token", "words"), [("", "is not set"), ("wrong", "does not take"), ("a.b.c", "does not take")]
-)
-def test_a_token_that_does_not_do(site, tmp_path, token, words):
-    assert words in run(site, 1, tmp_path, token=token, code=2).stderr
+def test_a_token_is_needed(stand_in, tmp_path):
+    assert "TOKEN: is not set" in run(stand_in, 1, tmp_path, token=" ", code=2).stderr

@@ -9,8 +9,8 @@ from tests.support.broker import free_port
 from tests.support.studio.server import OWNER, TOKEN
 
 
-async def look(url, project, **options):
-    async with Studio(url, TOKEN) as studio:
+async def look(url, project, token=TOKEN, **options):
+    async with Studio(url, token) as studio:
         return await survey(studio, Options(project=project, **options))
 
 
@@ -30,9 +30,12 @@ async def test_flags_that_do_not_fit_the_project(stand_in, options, words):
         await look(stand_in.url, project, **options)
 
 
-async def test_no_such_project_and_no_server(stand_in):
-    with pytest.raises(InputError, match="has no project 99"):
-        await look(stand_in.url, 99)
+async def test_no_such_project_a_wrong_token_of_either_kind_and_no_server(site):
+    with pytest.raises(InputError, match="has no project 999"):
+        await look(site.url, 999)
+    for token in ("wrong", "a.wrong.one"):
+        with pytest.raises(InputError, match="does not take this token"):
+            await look(site.url, 1, token)
     with pytest.raises(UnavailableError, match="connection refused"):
         await look(f"127.0.0.1:{free_port()}", 1)
 
@@ -42,7 +45,8 @@ async def test_no_such_project_and_no_server(stand_in):
     [
         (("SPAM", "ham"), "open", {}, None),
         (("ham", "spam"), "assign", {"annotators": "1"}, None),
-        (("ham", "spam"), "assign", {"annotators": "2", "trusted": "2,3"}, None),
+        (("ham", "spam"), "assign", {"trusted": "2,3"}, None),
+        (("ham", "spam"), "open", {"annotators": "2", "trusted": "3"}, "whole team must be"),
         (("0", "1"), "open", {}, "the job has 0, 1, and the project ham, spam"),
         (("ham", "spam"), "pull", {}, "pull does not work"),
         (("ham", "spam"), "assign", {"annotators": "2,3"}, "add --per-annotator"),
