@@ -56,8 +56,13 @@ def fit(labels: Data, truth: Data | None = None, **options: Any) -> dict[str, An
     read = _read(labels, truth, options)
     found = fitting.fit(read, rules_from(options | {"classes": read.classes}))
     decisions = [
-        {"object": name, "label": label, "confidence": confidence}
-        for name, label, confidence in found.rows()
+        {
+            "object": name,
+            "label": label,
+            "confidence": confidence,
+            **({"doubt": doubt} if doubt else {}),
+        }
+        for name, label, confidence, doubt in found.rows()
     ]
     document = {"input": read.summary(), **found.summary(), "model": found.model}
     return {**plain(document), "decisions": decisions}

@@ -29,6 +29,8 @@ class DaemonReport(Struct, frozen=True, tag="report"):
     boundaries: Boundaries | None
     problems: list[str]
     warnings: list[str] = field(default_factory=list)
+    #: The one in force, for a marketplace that reads Kafka alone.
+    routing: str | None = None
 
 
 class HealthReport(Struct, frozen=True):

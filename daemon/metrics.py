@@ -19,7 +19,7 @@ from prometheus_client.registry import Collector
 
 from adasprt.daemon.heartbeat import HealthReport, PartitionReport
 from adasprt.policy.engine.waiting import WaitReason
-from adasprt.schemas.wire.outputs import DecisionReason
+from adasprt.schemas.wire.outputs import DecisionReason, Doubt
 from adasprt.schemas.wire.views import Status
 
 
@@ -60,6 +60,13 @@ _PER_PARTITION = (
         "Decisions that a true label overturned.",
         lambda r: r.summary.totals.corrections,
     ),
+    _Reading(
+        "reopened_total", "Decided objects opened again.", lambda r: r.summary.totals.reopened
+    ),
+    _Reading("refused_total", "Asks for work that got none.", lambda r: r.summary.totals.refused),
+    _Reading("reserved_spend", "The money that open requests hold.", lambda r: r.summary.reserved),
+    _Reading("late_objects", "Objects that time will leave unlabelled.", lambda r: r.summary.late),
+    _Reading("short_objects", "Objects that money will not reach.", lambda r: r.summary.short),
     _Reading("open_objects", "Objects without a decision.", lambda r: r.summary.open),
     _Reading("open_requests", "Requests awaiting an answer.", lambda r: r.summary.open_requests),
     _Reading("remembered_objects", "Closed objects in memory.", lambda r: r.summary.remembered),
@@ -67,9 +74,15 @@ _PER_PARTITION = (
 _PER_REASON = (
     _ByReason(
         "decisions_total",
-        "First decisions, by reason.",
+        "Decisions, by reason. A reopened object has another.",
         get_args(DecisionReason),
         lambda r: r.summary.totals.outcomes,
+    ),
+    _ByReason(
+        "doubts_total",
+        "Decisions that were a tie, or had no labels.",
+        get_args(Doubt),
+        lambda r: r.summary.totals.doubts,
     ),
     _ByReason(
         "waiting_objects",
@@ -88,6 +101,13 @@ _PER_JOB: tuple[tuple[str, str, Callable[[Status], float | None]], ...] = (
     ),
     ("active_workers", "Workers who can be asked.", lambda s: s.active_workers),
     ("resting_workers", "Workers rested for letting requests expire.", lambda s: s.resting_workers),
+    ("away_workers", "Active workers who are not here now.", lambda s: s.away_workers),
+    ("paused", "1 while the job makes no requests.", lambda s: s.paused),
+    ("budget", "The most that the job may spend.", lambda s: s.budget),
+    ("decide_within_seconds", "The time that an object is allowed.", lambda s: s.decide_within),
+    ("cost", "The cost at which the job plans. A budget moves it.", lambda s: s.cost_in_effect),
+    ("forecast_seconds", "The work that the open objects need.", lambda s: s.forecast.seconds),
+    ("forecast_spend", "What the job will have spent in the end.", lambda s: s.forecast.spend),
     ("model_version", "The newest model; 0 before the first fit.", lambda s: s.model),
     ("model_age_seconds", "Time since the newest model was fitted.", lambda s: s.model_age),
     (

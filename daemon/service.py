@@ -97,6 +97,7 @@ class Daemon:
             models.run(),
             overview.watermark.run(),
             overview.health.run(),
+            overview.prospects.run(),
             watchdog.run(),
         ]
         if log.shared:

@@ -8,12 +8,14 @@ from msgspec import to_builtins
 
 from adasprt.policy.learning.learner import Learner
 from adasprt.policy.statistics.factory import statistics_for
+from adasprt.schemas.decision import Decision
 from adasprt.schemas.labelset import LabelSet
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.evidence import Evidence
 from adasprt.schemas.stored.model import ManyClassModel, Model
 from adasprt.schemas.stored.state import OpenObject
 from adasprt.schemas.unchecked import is_checked
+from adasprt.schemas.wire.outputs import Doubt
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,8 @@ class Fit:
 
     model: Model
     decisions: dict[str, tuple[int, float]]
+    #: The objects on which another class would risk no more.
+    ties: frozenset[str] = frozenset()
 
     def summary(self) -> dict[str, Any]:
         """The class prior, the correction of confidence, and each worker's rates."""
@@ -31,14 +35,16 @@ class Fit:
             "prior": dict(zip(model.classes, model.prior, strict=True)),
             "calibration": {"slope": model.calibration.slope, "reach": model.calibration.reach},
             "checked": is_checked(model),
+            "ties": len(self.ties),
             "workers": to_builtins(list(model.workers)),
             **crowd,
         }
 
-    def rows(self) -> Iterator[tuple[str, str, float]]:
-        """Each object with the name of its class and the confidence in it."""
+    def rows(self) -> Iterator[Decision]:
+        """Each object's decision."""
         for name, (label, confidence) in self.decisions.items():
-            yield name, self.model.classes[label], round(confidence, 6)
+            doubt: Doubt | None = "tie" if name in self.ties else None
+            yield Decision(name, self.model.classes[label], round(confidence, 6), doubt)
 
 
 def fit(labels: LabelSet, rules: Rules | None = None) -> Fit:
@@ -56,10 +62,13 @@ def fit(labels: LabelSet, rules: Rules | None = None) -> Fit:
     learner = Learner(rules)
     learner.add(evidence)
     statistics = statistics_for(rules, model := learner.fit())
-    decisions = {}
+    decisions, ties = {}, set()
     for name, answers in labels.labels.items():
         verdict = statistics.judge(
             OpenObject(name, 0, answers, strengths=labels.strengths.get(name))
         )
         decisions[name] = (verdict.label, verdict.confidence)
-    return Fit(model, decisions | {name: (label, 1.0) for name, label in truth.items()})
+        if verdict.tie and name not in truth:
+            ties.add(name)
+    decisions |= {name: (label, 1.0) for name, label in truth.items()}
+    return Fit(model, decisions, frozenset(ties))

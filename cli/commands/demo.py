@@ -36,7 +36,8 @@ def command(
     workers: marketplace.WorkersFlag = None,
     endless: marketplace.EndlessFlag = False,
     rate: marketplace.RateFlag = None,
-    delay: marketplace.DelayFlag = Pace.delay,
+    delay: marketplace.DelayFlag = None,
+    shifts: marketplace.ShiftsFlag = None,
     patience: marketplace.PatienceFlag = Pace.patience,
     keep: Annotated[
         bool, typer.Option("--keep", help="Keep the daemon and its dashboard up until Ctrl-C.")
@@ -46,13 +47,14 @@ def command(
     """Run the daemon against a stand-in marketplace, and compare it with a majority vote.
 
     The workers are simulated, or those of LABELS, who answer from the file what they are asked.
-    The truth is used only to score.
+    The truth is used only to score. To see it plan for people who come and go, try
+    --objects 1000 --shifts 5/15 --decide-within 60, with any --routing.
 
     It takes every setting of `adasprt run`. Whatever defaults are shown below, it uses a temporary
     folder, a free port and, on Kafka, a new job, and logs only warnings, unless you say otherwise.
     """
     crowd = marketplace.choose_crowd(labels, objects, workers, endless, settings.seed)
-    pace = marketplace.choose_pace(rate, delay, patience, endless)
+    pace = marketplace.choose_pace(rate, delay, patience, endless, shifts)
     if labels is not None:
         settings = settings.model_copy(update={"classes": labels.classes})
     tune_interpreter()

@@ -19,6 +19,10 @@ from adasprt.schemas.wire.views import Boundaries, ObjectView
 #: Columns in which no id is folded, even with every character spelled out.
 _UNFOLDED = 20 * limits.ID_CHARACTERS
 _CLASSES_SHOWN = 5
+_DOUBTS = {
+    "tie": "tie: its labels speak as much for another class as for {}",
+    "no_labels": "no_labels: nobody answered, and {} is a guess from the prior alone",
+}
 
 
 @with_daemon_settings
@@ -72,7 +76,9 @@ def _facts(view: ObjectView) -> Iterator[tuple[str, str]]:
     yield "object", view.object
     yield "state", view.state if view.state == view.reason else f"{view.state} ({view.reason})"
     yield "why", view.explanation
-    if view.label is not None and view.confidence is not None:
+    if view.doubt:
+        yield "doubt", _DOUBTS[view.doubt].format(view.label)
+    if view.label is not None and view.confidence is not None and view.doubt != "no_labels":
         mark = "" if view.checked else " (unchecked)"
         yield "label", f"{view.label}, with confidence {view.confidence:.2%}{mark}"
     if view.probabilities:
@@ -81,6 +87,8 @@ def _facts(view: ObjectView) -> Iterator[tuple[str, str]]:
     if request := view.request:
         asked = "anyone" if request.worker is None else request.worker
         yield "request", f"{request.request} to {asked}, until {request.expires_at}"
+    if view.due:
+        yield "due", view.due
     if view.purpose:
         yield "purpose", f"{view.purpose}: it gets more labels, to measure the workers"
     if view.passed:

@@ -4,6 +4,7 @@ import asyncio
 import io
 import sys
 import zlib
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from operator import attrgetter
@@ -13,6 +14,7 @@ from typing import IO, Annotated, Literal, NamedTuple
 import msgspec
 import typer
 
+from adasprt.cli.decisions import label_cell, note_doubts
 from adasprt.cli.output import note
 from adasprt.cli.remote import UrlFlag, connect, with_daemon_settings
 from adasprt.cli.saving import check_targets, replacing
@@ -21,7 +23,7 @@ from adasprt.daemon.settings import Settings
 from adasprt.offline.reports.spreadsheet import write_csv
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.text import printable
-from adasprt.schemas.wire.outputs import ObjectDecided
+from adasprt.schemas.wire.outputs import Doubt, ObjectDecided
 from adasprt.schemas.wire.views import Status, WorkerView
 
 _Subject = Literal["decisions", "workers", "confusions"]
@@ -59,7 +61,8 @@ def command(
     """Write a running job's decisions, workers or their confusion matrices as CSV or JSON Lines.
 
     Each object has one row, with its latest decision. In CSV, `labels` is their count, and text
-    that a spreadsheet would run as a formula has an apostrophe before it.
+    that a spreadsheet would run as a formula has an apostrophe before it. If any decision is a
+    tie or has no labels, a last column `doubt` says so, and the label of the second kind is empty.
     """
     path = None if output == Path("-") else output
     suffix = path.suffix.lower() if path else ""
@@ -109,15 +112,22 @@ async def _confusions(client: Client, workers: list[WorkerView], classes: Sequen
 
 async def _decisions(client: Client, status: Status) -> _Export:
     latest: dict[str, bytes] = {}
+    doubtful: dict[str, Doubt] = {}
     read = 0
     async for page in client.history("decisions"):
-        latest.update((_decode_decision(event).object, bytes(event)) for event in page.events)
+        for event in page.events:
+            decision = _decode_decision(event)
+            latest[decision.object] = bytes(event)
+            doubtful.pop(decision.object, None)
+            if decision.doubt:
+                doubtful[decision.object] = decision.doubt
         read += len(page.events)
-    if read < status.decided + status.corrections:
+    if read < status.decided + status.reopened + status.corrections:
         note(
             f"The job has decided {status.decided:,} objects, and the log holds {len(latest):,} of "
             "them: older decisions have passed retention."
         )
+    note_doubts(Counter(doubtful.values()).items())
     classes = status.classes if status.classes[2:] else ()
     # A job without trusted workers keeps the columns, and the messages, that scripts know.
     marked = bool(status.trusted_workers or "trusted" in status.decisions)
@@ -127,12 +137,14 @@ async def _decisions(client: Client, status: Status) -> _Export:
         *_DECISION_COLUMNS,
         *["checked"] * marked,
         *(f"probability of {name}" for name in classes),
+        *["doubt"] * bool(doubtful),
     )
     rows = (
         (
-            *(d.object, d.label, d.confidence, d.reason, len(d.labels), d.model),
+            *(d.object, label_cell(d), d.confidence, d.reason, len(d.labels), d.model),
             *[bool(d.checked)] * marked,
             *map((d.probabilities or {}).get, classes),
+            *[d.doubt] * bool(doubtful),
         )
         for d in map(_decode_decision, latest.values())
     )

@@ -8,15 +8,15 @@ from typing import Annotated
 
 import typer
 
+from adasprt.cli.decisions import write_decisions
 from adasprt.cli.flags import with_settings
 from adasprt.cli.label_input import with_label_file
 from adasprt.cli.output import JsonFlag, note, print_json, results
 from adasprt.cli.saving import check_targets, replacing
 from adasprt.cli.tables import figures_table
 from adasprt.daemon.settings import Settings
-from adasprt.offline.fit import fit
+from adasprt.offline.fit import Fit, fit
 from adasprt.offline.reports.rates import rate_columns
-from adasprt.offline.reports.spreadsheet import write_csv
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.labelset import LabelSet
 from adasprt.schemas.rules import Rules
@@ -58,19 +58,16 @@ def command(
         with replacing(output) as stream:
             stream.write(f"{encode_model(found.model).decode()}\n")
     if decisions:
-        with replacing(decisions) as stream:
-            write_csv(stream, ("object", "label", "confidence"), found.rows())
+        write_decisions(decisions, list(found.rows()))
+        if not is_checked(found.model):
+            note(UNCHECKED)
 
     if as_json:
         print_json({"input": labels.summary(), **found.summary()})
     else:
-        _show(found.model, labels, Counter(label for label, _ in found.decisions.values()))
+        _show(found, labels)
     for warning in _warnings(found.model, labels):
         note(warning)
-    if decisions:
-        note(f"Wrote {len(found.decisions):,} decisions to {decisions}.")
-        if not is_checked(found.model):
-            note(UNCHECKED)
     note(_next_step(output, labels.classes))
 
 
@@ -89,15 +86,17 @@ def _warnings(model: Model, labels: LabelSet) -> Iterator[str]:
         )
 
 
-def _show(model: Model, labels: LabelSet, decided: Counter[int]) -> None:
-    console = results()
+def _show(found: Fit, labels: LabelSet) -> None:
+    console, model, ties = results(), found.model, found.ties
+    decided = Counter(label for name, (label, _) in found.decisions.items() if name not in ties)
     console.print(
         f"{len(labels.labels):,} objects, {len(model.workers):,} workers, {model.labels:,} labels, "
         f"{len(labels.truth):,} true labels.\n"
     )
     names = [printable(name) for name in model.classes]
     classes = ((name, f"{model.prior[i]:.1%}", f"{decided[i]:,}") for i, name in enumerate(names))
-    console.print(figures_table(("class", "prior", "objects"), classes), "")
+    tied = [("(tie)", "", f"{len(ties):,}")] if ties else []
+    console.print(figures_table(("class", "prior", "objects"), [*classes, *tied]), "")
     headings, rates = rate_columns(model, names)
     busiest = sorted(model.workers, key=lambda w: (-w.labels, w.worker))[:_WORKERS_SHOWN]
     rows = ((printable(w.worker), f"{w.labels:,}", *rates(w.worker)) for w in busiest)

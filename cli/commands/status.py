@@ -7,6 +7,7 @@ from adasprt.cli.output import JsonFlag, print_json, results
 from adasprt.cli.remote import UrlFlag, connect, print_facts, with_daemon_settings
 from adasprt.daemon.settings import Settings
 from adasprt.schemas.text import listed, printable
+from adasprt.schemas.wire.times import duration
 from adasprt.schemas.wire.views import PromiseView, Status
 
 _CLASSES_SHOWN = 5
@@ -24,6 +25,8 @@ def command(settings: Settings, url: UrlFlag = None, as_json: JsonFlag = False) 
         results().print(f"\nProblem: {printable(problem)}", style="bold red", soft_wrap=True)
     for warning in status.warnings:
         results().print(f"\nWarning: {printable(warning)}", style="yellow", soft_wrap=True)
+    if advice := status.forecast.advice:
+        results().print(f"\nNote: {printable(advice)}", soft_wrap=True)
 
 
 async def _fetch(settings: Settings, url: str | None) -> Status:
@@ -34,7 +37,7 @@ async def _fetch(settings: Settings, url: str | None) -> Status:
 def _facts(status: Status) -> Iterator[tuple[str, str]]:
     daemons = {partition.daemon for partition in status.partitions} - {None}
     log = "on Kafka" if status.log == "kafka" else "on the embedded log"
-    yield "job", f"{status.job}, {log}"
+    yield "job", f"{status.job}, {log}{', PAUSED' * status.paused}"
     yield (
         "rules",
         (
@@ -42,6 +45,7 @@ def _facts(status: Status) -> Iterator[tuple[str, str]]:
             f"max_labels {status.max_labels}, routing {status.routing}"
         ),
     )
+    yield from _limits(status)
     yield (
         "objects",
         _total(
@@ -51,6 +55,10 @@ def _facts(status: Status) -> Iterator[tuple[str, str]]:
     )
     if status.decided:
         yield "decided", _total(status.decided, status.decisions)
+    if status.reopened:
+        yield "reopened", f"{status.reopened:,}"
+    if status.doubts:
+        yield "in doubt", _total(sum(status.doubts.values()), status.doubts)
     if status.corrections:
         yield "corrected", f"{status.corrections:,}"
     if status.waiting:
@@ -62,9 +70,12 @@ def _facts(status: Status) -> Iterator[tuple[str, str]]:
             {"open": status.open_requests, "expired": status.expired, "declined": status.declined},
         ),
     )
+    if status.refused:
+        yield "asks refused", f"{status.refused:,}"
     yield "labels", f"{status.labels:,}, with prices that add up to {status.spend:,.2f}"
+    yield from _forecast(status)
     if status.decided:
-        each = status.decided_labels / status.decided
+        each = status.decided_labels / (status.decided + status.reopened)
         saved = 1 - each / status.fixed_overlap
         yield (
             "per decision",
@@ -77,7 +88,11 @@ def _facts(status: Status) -> Iterator[tuple[str, str]]:
         "active workers",
         _total(
             status.active_workers,
-            {"trusted": status.trusted_workers, "resting": status.resting_workers},
+            {
+                "trusted": status.trusted_workers,
+                "away": status.away_workers,
+                "resting": status.resting_workers,
+            },
         ),
     )
     yield "model", _model(status)
@@ -100,6 +115,33 @@ def _facts(status: Status) -> Iterator[tuple[str, str]]:
 def _total(total: int, parts: Mapping[str, int]) -> str:
     listed = ", ".join(f"{name} {count:,}" for name, count in parts.items() if count)
     return f"{total:,} ({listed})" if listed else f"{total:,}"
+
+
+def _limits(status: Status) -> Iterator[tuple[str, str]]:
+    if status.budget is not None:
+        left = max(0.0, status.budget - status.spend - status.reserved)
+        yield (
+            "budget",
+            f"{status.budget:,.2f}: {status.spend:,.2f} spent, {status.reserved:,.2f} held by open "
+            f"requests, {left:,.2f} left; cost in effect {status.cost_in_effect:g}",
+        )
+    parts = [f"within {duration(status.decide_within)}"] if status.decide_within else []
+    if due := status.forecast.next_deadline:
+        parts.append(f"next at {due}")
+    if parts:
+        yield "deadline", ", ".join(parts)
+
+
+def _forecast(status: Status) -> Iterator[tuple[str, str]]:
+    forecast, parts = status.forecast, []
+    if forecast.seconds and forecast.finish:
+        parts.append(f"done in about {duration(forecast.seconds)}, at {forecast.finish}")
+    elif forecast.seconds:
+        parts.append(f"done about {duration(forecast.seconds)} after it is resumed")
+    if forecast.spend is not None and (status.open or forecast.labels != status.labels):
+        parts.append(f"{forecast.labels:,} labels and a spend of {forecast.spend:,.2f} in all")
+    if parts or status.open:
+        yield "forecast", "; ".join(parts) or "too early to tell"
 
 
 def _promise(promise: PromiseView) -> Iterator[tuple[str, str]]:

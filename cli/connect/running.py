@@ -14,17 +14,17 @@ import msgspec
 import typer
 
 from adasprt.cli.connect.progress import showing_progress
+from adasprt.cli.decisions import write_decisions
 from adasprt.cli.flags import ALL, RULES, with_settings
 from adasprt.cli.interpreter import tune_interpreter
 from adasprt.cli.output import JsonFlag, note, print_json, results
 from adasprt.cli.remote import connect
-from adasprt.cli.saving import check_targets, replacing
+from adasprt.cli.saving import check_targets
 from adasprt.cli.signals import until_stopped
 from adasprt.connectors.client import Client, UnfinishedError
 from adasprt.daemon.diagnostics import configure_logging
 from adasprt.daemon.service import Daemon
 from adasprt.daemon.settings import Settings
-from adasprt.offline.reports.spreadsheet import write_csv
 from adasprt.schemas.errors import AdasprtError, InputError
 from adasprt.schemas.wire.views import Status
 
@@ -178,12 +178,7 @@ async def _require_same_settings(settings: Settings, client: Client, *, own: boo
 async def _write_decisions(client: Client, path: Path, order: Sequence[str]) -> None:
     latest = await client.decisions()
     decisions = [latest[name] for name in dict.fromkeys((*order, *latest)) if name in latest]
-    with replacing(path) as stream:
-        rows = (
-            (d.object, None if d.doubt == "no_labels" else d.label, d.confidence) for d in decisions
-        )
-        write_csv(stream, ("object", "label", "confidence"), rows)
-    note(f"Wrote {len(decisions):,} decisions to {path}.")
+    write_decisions(path, decisions)
     if unchecked := sum(not decision.checked for decision in decisions):
         note(f"The confidence of {unchecked:,} is unchecked: no true or trusted labels backed it.")
 

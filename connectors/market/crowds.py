@@ -141,7 +141,7 @@ class RecordedCrowd(Crowd):
         return False
 
     def answer(self, object: str, worker: str) -> int | None:
-        return self._labels[object].get(worker)
+        return self._labels.get(object, {}).get(worker)
 
     def volunteer(self, object: str, exclude: Collection[str]) -> str | None:
         return _draw(list(self._labels[object]), exclude, _luck(self._seed, object, len(exclude)))
@@ -151,6 +151,11 @@ class RecordedCrowd(Crowd):
 
     def panel(self, object: str) -> list[int]:
         return list(self._labels[object].values())
+
+
+def is_simulated_object(object: str) -> bool:
+    """Whether the id is that of an object of some simulated run."""
+    return _SIMULATED_OBJECT.fullmatch(object) is not None
 
 
 def is_simulated(worker: str) -> bool:

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import Counter, defaultdict
-from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import aclosing, suppress
 from typing import Self, TypeVar
 
@@ -19,7 +19,8 @@ from adasprt.policy.engine.explain import EXPLANATIONS
 from adasprt.schemas.errors import AdasprtError, InputError
 from adasprt.schemas.stored import state
 from adasprt.schemas.stored.journal import StepRecord
-from adasprt.schemas.wire.events import Event
+from adasprt.schemas.wire.decoding import decode_event
+from adasprt.schemas.wire.events import Event, LabelSubmitted, ObjectCreated
 from adasprt.schemas.wire.outputs import Output
 from adasprt.schemas.wire.partitioning import key_of, partition_of
 
@@ -68,7 +69,9 @@ class KafkaLink(Link):
             await reader.close()
         rules = state.decode(records[0].value or b"", StepRecord).rules if records else None
         rules = rules or self._settings.rules
-        return Terms(rules.classes, rules.routing)
+        # It may have been restarted since, or changed as it ran.
+        now = (report.routing for report in await self._persist(self._reports))
+        return Terms(rules.classes, next(filter(None, now), rules.routing))
 
     async def send(self, events: Sequence[Event]) -> None:
         for start in range(0, len(events), _RECORDS_AT_A_TIME):
@@ -81,11 +84,37 @@ class KafkaLink(Link):
         while any(reader.positions[partition] < end for partition, end in enumerate(ends)):
             yield await self._read(reader, 0)
 
+    async def objects(self) -> AsyncGenerator[str]:
+        """All that the input still names."""
+        starts = await self._persist(lambda: self._log.starts(Topic.EVENTS))
+        ends = await self._persist(lambda: self._log.ends(Topic.EVENTS, committed=True))
+        for partition, span in enumerate(zip(starts, ends, strict=True)):
+            async with aclosing(scan(self._log, Topic.EVENTS, partition, *span)) as portions:
+                async for records in portions:
+                    for record in records:
+                        with suppress(InputError):
+                            event = decode_event(record.value or b"")
+                            if isinstance(event, ObjectCreated | LabelSubmitted):
+                                yield str(event.object)
+
     async def read(self, topic: Topic) -> list[Output]:
         return await self._read(self._readers[topic], 1.0)
 
     async def problems(self) -> list[str]:
         """From the reports that the daemons send each other."""
+        reports = await self._reports()
+        if not reports:
+            return [f"No daemon is running job {self._settings.job}."]
+        waiting: Counter[str] = Counter()
+        for report in reports:
+            for partition in report.partitions:
+                waiting.update(partition.summary.waiting)
+        return [problem for report in reports for problem in report.problems] + [
+            f"{count:,} objects wait. {EXPLANATIONS[reason]}" for reason, count in waiting.items()
+        ]
+
+    async def _reports(self) -> list[DaemonReport]:
+        """The latest of each daemon that is at work."""
         reports: dict[str, DaemonReport] = {}
         start = await self._log.offset_at(Topic.PEERS, 0, self._clock.time() - _REPORTED_WITHIN)
         (end,) = await self._log.ends(Topic.PEERS)
@@ -95,15 +124,7 @@ class KafkaLink(Link):
                     with suppress(msgspec.DecodeError):  # A question or an answer.
                         report = msgspec.msgpack.decode(record.value or b"", type=DaemonReport)
                         reports[report.daemon] = report
-        if not reports:
-            return [f"No daemon is running job {self._settings.job}."]
-        waiting: Counter[str] = Counter()
-        for report in reports.values():
-            for partition in report.partitions:
-                waiting.update(partition.summary.waiting)
-        return [problem for report in reports.values() for problem in report.problems] + [
-            f"{count:,} objects wait. {EXPLANATIONS[reason]}" for reason, count in waiting.items()
-        ]
+        return list(reports.values())
 
     async def _append(self, events: Sequence[Event]) -> None:
         records: defaultdict[int, list[tuple[bytes, bytes]]] = defaultdict(list)

@@ -1,7 +1,7 @@
 """How the marketplace reaches a job, and the way over HTTP."""
 
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Sequence
 from typing import NamedTuple
 
 import msgspec
@@ -39,6 +39,10 @@ class Link(ABC):
         """What a topic holds already."""
 
     @abstractmethod
+    def objects(self) -> AsyncGenerator[str]:
+        """The ids of the job's open objects, and perhaps of others."""
+
+    @abstractmethod
     async def read(self, topic: Topic) -> list[Output]:
         """What follows the history and the last read. It waits a while, and may find nothing."""
 
@@ -73,6 +77,16 @@ class HttpLink(Link):
             self._cursors[topic] = page.cursor
             yield list(map(decode_output, page.events))
 
+    async def objects(self) -> AsyncGenerator[str]:
+        try:
+            found = await self._client.open_objects()
+        except RefusedError as refusal:
+            if refusal.status not in (400, 404):  # As 0.1.0 answers, which lists none.
+                raise
+            found = []
+        for id in found:
+            yield id
+
     async def read(self, topic: Topic) -> list[Output]:
         page = await self._client.read(topic, self._cursors[topic], _LONG_POLL)
         self._cursors[topic] = page.cursor
@@ -80,7 +94,7 @@ class HttpLink(Link):
 
     async def problems(self) -> list[str]:
         status = await self._client.status()
-        return status.problems or [
+        return ["The job is paused."] * status.paused + status.problems or [
             f"The daemon reports no problem: it has {status.open:,} open objects "
             f"and {status.open_requests:,} open requests."
         ]

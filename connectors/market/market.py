@@ -4,13 +4,15 @@ import asyncio
 import contextlib
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from adasprt.connectors.market.crowds import Crowd
+from adasprt.connectors.market.crowds import Crowd, is_simulated_object
 from adasprt.connectors.market.link import Link
 from adasprt.connectors.market.pending import PendingRequests
 from adasprt.connectors.market.score import MarketResult, Score
+from adasprt.connectors.market.staff import Shifts, Staff
 from adasprt.daemon.clock import SYSTEM_CLOCK, Clock
 from adasprt.daemon.log.port import Topic
 from adasprt.schemas.classes import Classes
@@ -30,6 +32,7 @@ from adasprt.schemas.wire.outputs import (
     LabelWithdrawn,
     ObjectDecided,
     Output,
+    WorkRefused,
 )
 
 #: Objects are posted this many at a time, while fewer than `_MOST_OPEN` are undecided.
@@ -48,6 +51,7 @@ class Pace:
     delay: float = 0.0
     #: Seconds without a label or a decision after which the run fails.
     patience: float = 60.0
+    shifts: Shifts | None = None
 
 
 class Market:
@@ -57,7 +61,11 @@ class Market:
         self.crowd, self.clock = crowd, clock
         self.score = Score()
         self.posted = 0
-        self._pace = pace
+        #: An object of the job that no stand-in marketplace has posted, once `look` finds one.
+        self.foreign: str | None = None
+        self._pace, self._seed = pace, seed
+        self._objects: Iterator[ObjectCreated] | None = None
+        self._reasons: Counter[str] = Counter()
         self._pending = PendingRequests(pace.delay, seed)
         #: The posted objects that have no decision, each with the workers who were paid for it.
         self._open: dict[str, set[str]] = {}
@@ -66,13 +74,32 @@ class Market:
         self._began = self._moved = self.clock.monotonic()
         self._requested = asyncio.Event()
 
+    async def look(self, link: Link) -> Iterator[ObjectCreated]:
+        """Learn how the job stands, and so which objects to post. It sends nothing."""
+        terms, crowd, pace = await link.terms(), self.crowd, self._pace
+        self._classes = self._match(terms.classes)
+        crowd.meet(len(self._classes))
+        if (pulls := terms.routing == "pull") or pace.shifts:
+            self._pending = Staff(
+                crowd.workers,
+                self._can_label,
+                pace.delay,
+                self._seed,
+                shifts=pace.shifts,
+                pulls=pulls,
+            )
+        used = await self._catch_up(link)
+        async with contextlib.aclosing(link.objects()) as objects:
+            async for object in objects:
+                used = True
+                if self._note_object(object):
+                    break
+        self._objects = crowd.objects(job_is_used=used, open_routing=terms.routing == "open")
+        return self._objects
+
     async def run(self, link: Link) -> None:
         """Work until every object is decided."""
-        terms = await link.terms()
-        self._classes = self._match(terms.classes)
-        self.crowd.meet(len(self._classes))
-        job_is_used = await self._catch_up(link)
-        objects = self.crowd.objects(job_is_used=job_is_used, open_routing=terms.routing == "open")
+        objects = self._objects or await self.look(link)
         self._began = self._moved = self.clock.monotonic()
         try:
             async with asyncio.TaskGroup() as group:
@@ -96,7 +123,10 @@ class Market:
 
     def result(self) -> MarketResult:
         """The figures so far."""
-        score = self.score
+        score, pace, capacity = self.score, self._pace, None
+        if isinstance(self._pending, Staff) and pace.delay:
+            share = pace.shifts.length / pace.shifts.period if pace.shifts else 1
+            capacity = share * len(self.crowd.workers) / pace.delay
         return MarketResult(
             objects=self.posted if self.crowd.size is None else self.crowd.size,
             decided=score.decided,
@@ -109,6 +139,8 @@ class Market:
             model=self._model,
             majority=score.majorities(),
             seconds=round(self.clock.monotonic() - self._began, 2),
+            reasons=dict(self._reasons),
+            capacity=capacity,
         )
 
     def _match(self, names: tuple[str, ...]) -> list[str]:
@@ -131,13 +163,24 @@ class Market:
                 if topic is not Topic.DEAD_LETTERS:
                     used = used or bool(outputs)
                     for output in outputs:
+                        if not isinstance(output, WorkRefused | EventRejected):
+                            self._note_object(output.object)
                         self._hear(output)
         self._first_model = self._model
         return used
 
+    def _note_object(self, object: str) -> bool:
+        """Returns whether the job is known to hold a foreign one."""
+        if not (self.foreign or object in self.crowd.lasting or is_simulated_object(object)):
+            self.foreign = object
+        return self.foreign is not None
+
     async def _post(self, link: Link, objects: Iterator[ObjectCreated]) -> None:
         """Apart from the answers, which must get through while a full backlog holds this up."""
-        await link.send([WorkerUpdated(worker, active=True) for worker in self.crowd.workers])
+        workers = self.crowd.workers
+        await link.send([WorkerUpdated(worker, active=True, away=False) for worker in workers])
+        self._pending.start(self.clock.monotonic())
+        self._requested.set()
         rate, next_at = self._pace.rate, self.clock.monotonic()
         portion = math.ceil(min(_PORTION, rate * _TICK))
         if self.crowd.lasting:
@@ -159,9 +202,10 @@ class Market:
         while True:
             self._requested.clear()
             now = self.clock.monotonic()
-            if answers := list(filter(None, map(self._reply, self._pending.take_due(now)))):
-                await link.send(answers)
-                self._moved = self.clock.monotonic()
+            answers = list(filter(None, map(self._reply, self._pending.take_due(now))))
+            if events := [*answers, *self._pending.take_news()]:
+                await link.send(events)
+                self._moved = self.clock.monotonic() if answers else self._moved
                 continue
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(min(self._pending.next_due() - now, 1.0)):
@@ -172,12 +216,16 @@ class Market:
         worker = request.worker or self.crowd.volunteer(object, request.exclude or ())
         if worker is None:
             return None
-        label = self.crowd.answer(object, worker)
+        known = object in self.crowd.lasting or is_simulated_object(object)
+        label = self.crowd.answer(object, worker) if known else None
         if label is None:
             return LabelDeclined(object, worker, request.request)
         if object in self._open:
             self._open[object].add(worker)
         return LabelSubmitted(object, worker, self._classes[label], request.request)
+
+    def _can_label(self, object: str, worker: str) -> bool:
+        return self.crowd.answer(object, worker) is not None
 
     async def _follow(self, link: Link, topic: Topic) -> None:
         while True:
@@ -188,9 +236,14 @@ class Market:
         match output:
             case LabelRequested(object=object):
                 self._model = max(self._model, output.model)
-                if self._is_own(object) or self.crowd.is_left_over(object):
+                # A foreign object that an ask has drawn is declined, so that others can have it.
+                own = self._is_own(object) or self.crowd.is_left_over(object)
+                if own or self._pending.answers_ask(output):
                     self._pending.add(output, self.clock.monotonic())
                     self._requested.set()
+            case WorkRefused():
+                self._pending.refuse(output, self.clock.monotonic())
+                self._requested.set()
             case LabelWithdrawn():
                 self._pending.withdraw(output)
             case ObjectDecided():
@@ -216,6 +269,7 @@ class Market:
             self._decided_before += 1
         paid = self._open.pop(object, set()) | {answer.worker for answer in decision.labels}
         label, truth = position(decision.label), crowd.truth(object)
+        self._reasons[decision.reason] += 1
         self.score.add(label, decision.confidence, len(paid), truth, crowd.panel(object))
         self._moved = self.clock.monotonic()
 

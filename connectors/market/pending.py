@@ -5,11 +5,15 @@ import itertools
 import math
 import random
 
-from adasprt.schemas.wire.outputs import LabelRequested, LabelWithdrawn
+from adasprt.schemas.wire.events import WorkerEvent
+from adasprt.schemas.wire.outputs import LabelRequested, LabelWithdrawn, WorkRefused
 
 
 class PendingRequests:
-    """Holds each object's newest request until its worker has had time to answer."""
+    """Holds each object's newest request until its worker has had time to answer.
+
+    These workers are always there, do all their requests at once, and never ask. `Staff` do.
+    """
 
     def __init__(self, delay: float, seed: int) -> None:
         self._delay = delay
@@ -19,6 +23,20 @@ class PendingRequests:
         self._arrivals = itertools.count()
         #: The longest that a worker takes, in seconds.
         self.longest = 1.5 * delay
+
+    def start(self, now: float) -> None:
+        """Begin the working day, once the roster is posted."""
+
+    def answers_ask(self, answer: LabelRequested | WorkRefused) -> bool:
+        """Whether one of these workers has asked for it."""
+        return False
+
+    def refuse(self, refusal: WorkRefused, now: float) -> None:
+        """Hear that there is no work for a worker."""
+
+    def take_news(self) -> list[WorkerEvent]:
+        """What the workers have had to say since the last call: that they ask, come or go."""
+        return []
 
     def add(self, request: LabelRequested, now: float) -> None:
         """Take a request. It replaces the object's last one, which a repeat does not."""

@@ -35,6 +35,10 @@ class MarketResult(Struct, frozen=True, kw_only=True):
     model: int
     majority: list[Vote]
     seconds: float
+    #: The decisions by their reason.
+    reasons: dict[str, int]
+    #: The labels a second that all workers give together, where each gives one at a time.
+    capacity: float | None
 
 
 class Score:

@@ -16,9 +16,11 @@ from adasprt.daemon.runtime.models import ModelFeed
 from adasprt.daemon.runtime.ownership import Ownership
 from adasprt.daemon.runtime.peers import Peers, Question
 from adasprt.daemon.runtime.promise import promise_problems, promise_view
+from adasprt.daemon.runtime.prospects import Prospects, cost_in_effect
 from adasprt.daemon.runtime.questions import Describe, Query, answer
 from adasprt.daemon.runtime.watermark import Watermark
 from adasprt.daemon.settings import Settings
+from adasprt.policy.engine.summary import Summary
 from adasprt.policy.statistics.shared_mistakes import SharedMistakes
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.unchecked import UNCHECKED, UNCHECKED_SO_FAR
@@ -70,6 +72,7 @@ class Overview:
             lambda: self.watermark.ends,
             lambda: [*loops, *ownership.retries()],
         )
+        self.prospects = Prospects(log.clock, self._summaries, lambda: models.rules)
         self._workers: tuple[float, list[WorkerView]] = (0.0, [])
         self._gathering = asyncio.Lock()
         self._confusions = ConfusionViews()
@@ -138,6 +141,8 @@ class Overview:
             for reason, why in _STUCK.items()
             if (count := waiting.get(reason))
         ]
+        forecast, unmet, tight = self.prospects.outlook()
+        problems += unmet
         promise = promise_view(self.rules, summaries)
         trusted = max((summary.trusted_workers for summary in summaries), default=0)
         problems += promise_problems(promise, trusted, waiting.get("no_trusted_worker", 0))
@@ -182,12 +187,26 @@ class Overview:
                 for p, lag in enumerate(lags)
             ],
             problems=problems,
-            warnings=[*self._log.risks, *(warning for d in daemons for warning in d.warnings)],
+            warnings=[
+                *self._log.risks,
+                *(warning for d in daemons for warning in d.warnings),
+                *tight,
+            ],
             checked=checked,
             unchecked=None if checked else UNCHECKED_SO_FAR if trusted else UNCHECKED,
             trusted_workers=trusted,
             overruled=sum(total.overruled for total in totals),
             promise=promise,
+            paused=self.rules.paused,
+            budget=self.rules.budget,
+            decide_within=self.rules.decide_within,
+            cost_in_effect=cost_in_effect(summaries, self.rules),
+            reserved=round(sum(summary.reserved for summary in summaries), 6),
+            doubts=_add(total.doubts for total in totals),
+            reopened=sum(total.reopened for total in totals),
+            refused=sum(total.refused for total in totals),
+            away_workers=min((summary.away_workers for summary in summaries), default=0),
+            forecast=forecast,
             lost_events=sum(report.lost for report in reports.values()),
         )
 
@@ -232,6 +251,11 @@ class Overview:
                 self._workers = (now + _REUSE * (now - own) * (len(views) > 1000), views)
             return self._workers[1]
 
+    def _summaries(self) -> list[Summary]:
+        """Of all partitions, or else none."""
+        reports = self.partitions().values()
+        return [report.summary for report in reports] * (len(reports) == self._log.partitions)
+
     def _owners(self) -> dict[int, str]:
         owners = {p.partition: d.daemon for d in self.peers.reports() for p in d.partitions}
         return owners | {report.partition: self._name for report in self._ownership.reports()}
@@ -250,6 +274,7 @@ class Overview:
             self._ownership.boundaries(),
             problems,
             [f"Daemon {self._name}: {clock}"] if clock else [],
+            self.rules.routing,
         )
 
     async def _own_answer(self, number: int, query: Query) -> Any:

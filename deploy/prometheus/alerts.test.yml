@@ -254,3 +254,58 @@ tests:
         exp_alerts:
           - exp_labels: {job: a, severity: warning}
             exp_annotations: {summary: "A daemon's clock differs from the brokers' by 1200 s."}
+
+  - name: a deadline or a budget cannot be met, and a passing doubt is no alarm
+    interval: 1m
+    input_series:
+      - {series: 'adasprt_late_objects{job="a", partition="0"}', values: 0 40x20}
+      - {series: 'adasprt_late_objects{job="a", partition="1"}', values: 0 2x20}
+      - {series: 'adasprt_late_objects{job="well"}', values: 0 5 0 5 0x20}
+      - {series: 'adasprt_short_objects{job="a"}', values: 0 7x20}
+      - {series: 'adasprt_short_objects{job="well"}', values: 0x20}
+      - {series: 'adasprt_doubts_total{job="a", reason="no_labels"}', values: 0x9 49x10}
+      - {series: 'adasprt_doubts_total{job="well", reason="tie"}', values: 0+1x20}
+    alert_rule_test:
+      - {alertname: AdasprtDeadlineTooNear, eval_time: 2m}
+      - alertname: AdasprtDeadlineTooNear
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {job: a, severity: warning}
+            exp_annotations: {summary: 42 objects will be due before they get their labels.}
+      - {alertname: AdasprtBudgetTooSmall, eval_time: 2m}
+      - alertname: AdasprtBudgetTooSmall
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {job: a, severity: warning}
+            exp_annotations: {summary: The budget will leave 7 objects without a label.}
+      - {alertname: AdasprtDecidedUnlabelled, eval_time: 9m}
+      - alertname: AdasprtDecidedUnlabelled
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {job: a, severity: warning}
+            exp_annotations: {summary: Objects were decided without a label in the last 15 minutes.}
+
+  - name: a night is no alarm, and neither is a pause with nothing to do
+    interval: 4m
+    input_series:
+      - {series: 'adasprt_waiting_objects{job="a", reason="away"}', values: 30x300}
+      - {series: 'adasprt_open_requests{job="a"}', values: 0x300}
+      - {series: 'adasprt_waiting_objects{job="well", reason="away"}', values: 30x300}
+      - {series: 'adasprt_open_requests{job="well"}', values: 0x240 5x60}
+      - {series: 'adasprt_paused{job="a"}', values: 1x300}
+      - {series: 'adasprt_open_objects{job="a"}', values: 30x300}
+      - {series: 'adasprt_paused{job="well"}', values: 1x300}
+      - {series: 'adasprt_open_objects{job="well"}', values: 0x300}
+    alert_rule_test:
+      - {alertname: AdasprtWorkersAway, eval_time: 16h}
+      - alertname: AdasprtWorkersAway
+        eval_time: 19h
+        exp_alerts:
+          - exp_labels: {job: a, severity: warning}
+            exp_annotations: {summary: 30 objects wait for workers who stay away.}
+      - {alertname: AdasprtLeftPaused, eval_time: 5h}
+      - alertname: AdasprtLeftPaused
+        eval_time: 7h
+        exp_alerts:
+          - exp_labels: {job: a, severity: warning}
+            exp_annotations: {summary: "The job has been paused for six hours, with objects open."}

@@ -85,12 +85,49 @@ groups:
       - alert: AdasprtNobodyToAsk
         expr: |
           sum by (job, reason) (
-            adasprt_waiting_objects{reason=~"no_active_worker|no_trusted_worker|too_few_workers|resting"}
+            adasprt_waiting_objects{reason=~"no_active_worker|no_trusted_worker|too_few_workers|resting|unanswered"}
           ) > 0
         for: 15m
         labels: {severity: warning}
         annotations:
           summary: "{{ $value | humanize }} objects wait, for the reason {{ $labels.reason }}."
+
+      - alert: AdasprtWorkersAway
+        # Longer than a night.
+        expr: |
+          sum by (job) (adasprt_waiting_objects{reason="away"}) > 0
+          and sum by (job) (adasprt_open_requests) == 0
+        for: 18h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanize }} objects wait for workers who stay away."
+
+      - alert: AdasprtLeftPaused
+        expr: max by (job) (adasprt_paused) == 1 and sum by (job) (adasprt_open_objects) > 0
+        for: 6h
+        labels: {severity: warning}
+        annotations:
+          summary: The job has been paused for six hours, with objects open.
+
+      - alert: AdasprtDeadlineTooNear
+        expr: sum by (job) (adasprt_late_objects) > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanize }} objects will be due before they get their labels."
+
+      - alert: AdasprtBudgetTooSmall
+        expr: sum by (job) (adasprt_short_objects) > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The budget will leave {{ $value | humanize }} objects without a label."
+
+      - alert: AdasprtDecidedUnlabelled
+        expr: sum by (job) (increase(adasprt_doubts_total{reason="no_labels"}[15m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Objects were decided without a label in the last 15 minutes.
 
       - alert: AdasprtRequestsExpiring
         expr: |

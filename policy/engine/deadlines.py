@@ -26,10 +26,13 @@ class _Timeline:
     def __init__(self) -> None:
         self.slots: dict[int, _Slot] = {}
         self._times: list[int] = []
+        #: No slot is later than this.
+        self.latest = 0
 
     def add(self, time: int, id: str) -> None:
         slot = self.slots.get(time)
         if slot is None:
+            self.latest = max(time, self.latest) if self.slots else time
             slot = self.slots[time] = _Slot([])
             if len(self._times) > 2 * len(self.slots) + 16:
                 self._times = sorted(self.slots)
@@ -93,6 +96,12 @@ class Deadlines:
         opened = self._by_opening.first() if self.allowed < math.inf else None
         by_opening = math.inf if opened is None else (opened or self.since) + self.allowed
         return min(by_opening, self._by_due.first() or math.inf)
+
+    def last(self) -> float:
+        """A time by which all are due."""
+        opening, due = self._by_opening, self._by_due
+        by_opening = (opening.latest or self.since) + self.allowed if opening.slots else 0
+        return max(by_opening, due.latest if due.slots else 0)
 
     def overdue(self, now: float) -> OpenObject | None:
         """An object whose time is up. It must be closed before the next call."""

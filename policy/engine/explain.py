@@ -80,6 +80,8 @@ def summarize(parts: Dispatcher, pacing: Pacing) -> Summary:
         late=min(pacing.late, len(objects.open)),
         short=pacing.short,
         next_deadline=deadline / 1000 if deadline < math.inf else None,
+        last_deadline=last / 1000 if 0 < (last := objects.deadlines.last()) < math.inf else None,
+        open_labels=objects.open_labels,
     )
 
 

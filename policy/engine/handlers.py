@@ -79,9 +79,10 @@ class Handlers:
         object = object or objects.add(id)
         # Under a budget, a label costs what its request was allowed at.
         agreed = object.price if object.asked == worker and self._purse.limited else None
-        revised = event.revision and worker in object.labels
+        revised, before = event.revision and worker in object.labels, len(object.labels)
         if not self._accept(event, id, object, worker, label, agreed):
             return
+        objects.open_labels += len(object.labels) - before
         objects.changed[id] = object
         if label is not None and objects.roster.workers[worker].record.trusted:
             self._close_request(object, worker, event.request)

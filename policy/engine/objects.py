@@ -54,6 +54,8 @@ class Objects:
         self.totals = Totals()
         #: The money that the open requests hold.
         self.reserved = 0.0
+        #: The labels that the open objects have.
+        self.open_labels = 0
         self.outputs: list[Output] = []
         #: For other partitions, each with its number.
         self.notes: list[tuple[int, Note]] = []
@@ -235,6 +237,7 @@ class Objects:
         totals = self.totals
         object = self.open[id] = OpenObject(id, totals.objects + totals.reopened, labels)
         object.opened = self._opening
+        self.open_labels += len(labels)
         self.deadlines.add(object)
         return object
 
@@ -276,6 +279,7 @@ class Objects:
         )
         self.deadlines.remove(object)
         del self.open[object.id]
+        self.open_labels = self.open_labels - len(object.labels) if self.open else 0
         record = self.changed[object.id] = _encode_closed(closed)
         self.remembered.add(object.id, record, self.second)
         outcomes = self.totals.outcomes

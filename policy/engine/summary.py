@@ -31,6 +31,10 @@ class Summary(Struct, frozen=True):
     next_deadline: float | None = None
     trusted_workers: int = 0
     promise: PromiseRecord | None = None
+    #: When all the open objects are due, if each has a deadline.
+    last_deadline: float | None = None
+    #: The labels that they have.
+    open_labels: int = 0
 
 
 class WorkerTally(Struct, array_like=True, gc=False):

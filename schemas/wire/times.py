@@ -23,3 +23,11 @@ def format_seconds(seconds: int) -> str:
     """Seconds since the epoch as RFC 3339."""
     time = from_milliseconds(1000 * max(_FIRST_SECOND, min(seconds, _LAST_SECOND)))
     return time.isoformat().replace("+00:00", "Z")
+
+
+def duration(seconds: float) -> str:
+    """A length of time in words, in the largest unit of which it has two."""
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.1f} {unit}".replace(".0 ", " ")
+    return f"{seconds:.3g} s"

@@ -173,6 +173,23 @@ class PromiseView(Struct, frozen=True, kw_only=True):
     caught: int
 
 
+class Forecast(Struct, frozen=True, kw_only=True):
+    """How the job is expected to end. A figure is null while there is too little to go by."""
+
+    #: The seconds of work that the open objects need, and when that is done unless it is paused.
+    seconds: float | None = None
+    finish: Time | None = None
+    #: In all, once those and the `expected_objects` are decided.
+    labels: int | None = None
+    spend: float | None = None
+    next_deadline: Time | None = None
+    #: The objects that will lack their first labels for want of time, and of money.
+    late: int = 0
+    short: int = 0
+    #: Says so when waiting for the best workers is what makes the job slow.
+    advice: str | None = None
+
+
 class Status(Struct, frozen=True, kw_only=True):
     """The whole job, whichever daemon is asked."""
 
@@ -217,7 +234,7 @@ class Status(Struct, frozen=True, kw_only=True):
     partitions: list[PartitionView]
     #: What keeps work from moving, in plain words.
     problems: list[str]
-    #: What works now and is unsafe: Kafka's settings, and clocks.
+    #: What works now and is unsafe: Kafka's settings, clocks, and limits that cost accuracy.
     warnings: list[str] = []
     #: Offsets of the input that the broker deleted before they were handled.
     lost_events: int = 0
@@ -228,6 +245,21 @@ class Status(Struct, frozen=True, kw_only=True):
     #: Trusted labels that a true label has contradicted.
     overruled: int = 0
     promise: PromiseView | None = None
+    paused: bool = False
+    budget: float | None = None
+    decide_within: float | None = None
+    #: The `cost` at which the job plans now. A budget moves it.
+    cost_in_effect: float | None = None
+    #: The money that the open requests hold.
+    reserved: float = 0.0
+    #: Decisions by their `doubt`.
+    doubts: dict[str, int] = {}
+    #: How often a decided object was opened again. `decisions` counts it each time.
+    reopened: int = 0
+    #: Asks for work that got none.
+    refused: int = 0
+    away_workers: int = 0
+    forecast: Forecast = Forecast()
 
 
 class FeedPage(Struct, frozen=True, omit_defaults=True):
