@@ -129,7 +129,11 @@ async def _create(cluster: Cluster, topics: Iterable[Topic], partitions: int) ->
         cluster.doubt()
         for name, code, message in reply.topic_errors:
             error = errors.for_code(code)
-            if error.retriable or error is errors.TopicAuthorizationFailedError:
+            # A broker that has lost its ZooKeeper session for a moment answers UNKNOWN.
+            if error.retriable or error in (
+                errors.UnknownError,
+                errors.TopicAuthorizationFailedError,
+            ):
                 check(code, f"create {name}", name)
             if error in _REFUSED_BY_POLICY and concessions + 1 < len(_DISPENSABLE):
                 concessions += 1
