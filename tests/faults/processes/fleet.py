@@ -11,6 +11,8 @@ from tests.support.daemon import DaemonProcess
 
 #: Seconds after which whatever is awaited counts as a hang.
 PATIENCE = 240
+#: Settings that the old release lacks.
+_NEWER = ("budget", "expected_objects")
 #: Has a daemon's clock be off by the seconds in a file, which it reads again on SIGUSR1.
 _WRONG_CLOCK = """
 import pathlib, signal, time
@@ -35,17 +37,31 @@ async def until(check, what):
 class Fleet:
     """The daemons that are meant to be running. Each has one life, and leaves its log in `logs`."""
 
-    def __init__(self, settings, random, logs):
+    def __init__(self, settings, random, logs, old=None):
         self._settings, self._random, self._logs = settings, random, logs
         self.daemons, self._all, self._frozen = [], [], set()
+        #: The command of the release that new daemons run, until `upgrade`.
+        self._old, self._outdated = old, set()
         self.counts = Counter()
 
     def start(self, skew=0):
         clock = self._logs / f"clock-{len(self._all)}"
         clock.write_text(str(skew))
-        daemon = DaemonProcess(_WRONG_CLOCK.format(path=str(clock)), **self._settings).spawn()
-        self.daemons.append(daemon)
+        if self._old:
+            known = {name: value for name, value in self._settings.items() if name not in _NEWER}
+            daemon = DaemonProcess(command=self._old, **known)
+            self._outdated.add(daemon)
+        else:
+            daemon = DaemonProcess(_WRONG_CLOCK.format(path=str(clock)), **self._settings)
+        self.daemons.append(daemon.spawn())
         self._all.append(daemon)
+
+    async def upgrade(self):
+        """Replace one daemon. The others exit once it has touched the job, and are replaced."""
+        self._old = None
+        await self.stop(self.daemons[0])
+        self.start()
+        await until(lambda: self._outdated.isdisjoint(self.daemons), "the old daemons exit")
 
     def set_clock(self, daemon, skew):
         draft = self._logs / "clock"
@@ -108,16 +124,21 @@ class Fleet:
             await asyncio.sleep(0.2)
 
     async def supervise(self):
-        """The one excuse for an exit is to have started while Kafka was out of reach."""
+        """A daemon may exit if it started while Kafka was out of reach, or is out of date."""
         while True:
             await asyncio.sleep(0.1)
             for daemon in [*self.daemons]:
                 if daemon.process.poll() is None:
                     daemon.url = daemon.url or daemon.announced_url()
                     continue
-                excused = not daemon.logged("listening") and "adasprt: cannot" in daemon.stderr
-                assert (daemon.process.returncode, excused) == (1, True), daemon.stderr[-3000:]
-                self.counts["starts that found no broker"] += 1
+                if daemon in self._outdated and not self._old:
+                    excuse, code = "old daemons that refused the new format", 2
+                    excused = "upgrade adasprt" in daemon.stderr
+                else:
+                    excuse, code = "starts that found no broker", 1
+                    excused = not daemon.logged("listening") and "adasprt: cannot" in daemon.stderr
+                assert (daemon.process.returncode, excused) == (code, True), daemon.stderr[-3000:]
+                self.counts[excuse] += 1
                 self.daemons.remove(daemon)
                 self.start()
 

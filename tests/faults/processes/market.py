@@ -14,7 +14,7 @@ from tests.support import events
 
 WORKERS = 300
 _ROUND = 0.1
-_TRICKLE = 20
+_TRICKLE = 10
 _WAYS = ["librdkafka, keyed", "librdkafka, no key", "HTTP"]
 _NO_ANSWER = (aiohttp.ClientError, TimeoutError)
 

@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import json
+import math
 import pickle
 import time
 from collections import Counter, defaultdict
@@ -12,13 +13,17 @@ from random import Random
 from adasprt.daemon.settings import load_settings
 from tests.faults.checker import check, home
 from tests.faults.collect import collect_from
-from tests.faults.processes.faults import Faults
+from tests.faults.processes.faults import BROKER_KINDS, Faults
 from tests.faults.processes.fleet import PATIENCE, Fleet, until
 from tests.faults.processes.market import Market
 from tests.support import events
 
 #: A round in which one daemon dies and none takes its place until the work has moved.
 TIMED_DEATH = ["timed_death"]
+#: A round in which daemons of today's version replace those of the old release, one at a time.
+UPGRADE = ["rolling_upgrade"]
+#: This many of a round's faults strike at once, beside any that strike a broker.
+WAVE = 6
 #: Rounds in which one broker is out, in the way that `Cluster` names, until work has resumed.
 TIMED_FAILOVERS = {f"timed_broker_{how}": how for how in ("killed", "frozen", "cut_off")}
 #: Seconds after which a broker that was out leads its share of the partitions again.
@@ -40,20 +45,33 @@ class Result:
     errors_logged: list = field(default_factory=list)
 
 
-class Trial:
-    """`daemons` daemons under `settings`. Their logs are left in the folder `logs`."""
+def weight(kinds):
+    """How long a round takes, in faults."""
+    return max(len(kinds), WAVE)
 
-    def __init__(self, seed, daemons, logs, **settings):
+
+class Trial:
+    """`daemons` daemons under `settings`. Their logs are left in the folder `logs`.
+
+    With `old`, the command of an earlier release, that runs the job until the round `UPGRADE`.
+    """
+
+    def __init__(self, seed, daemons, logs, old=None, **settings):
         self._random, self._size, self._logs = Random(seed), daemons, logs
+        self._old = old
         self._given = {"job": "trial"} | settings
         self._probes = (f"probe-{number}" for number in itertools.count())
         self._result = Result()
 
-    async def run(self, proxy, rounds, objects, rate):
-        """Each round names faults that overlap. It has its share of the objects, at `rate`."""
+    async def run(self, proxy, rounds, objects, rate, seconds=math.inf):
+        """Each round names faults that overlap. It has its share of the objects, at `rate`.
+
+        No round begins after `seconds`.
+        """
+        self._ends_at = time.monotonic() + seconds
         given = self._given | {"kafka_bootstrap_servers": proxy.address}
         self._settings = load_settings(given)
-        self._fleet = Fleet(given, self._random, self._logs)
+        self._fleet = Fleet(given, self._random, self._logs, self._old)
         try:
             async with asyncio.TaskGroup() as tasks:
                 await self._play(tasks, proxy, rounds, objects, rate)
@@ -75,8 +93,11 @@ class Trial:
         trading = tasks.create_task(market.run())
         faults = Faults(settings, proxy, fleet, market, self._random)
         await until(lambda: market.decided, "a first decision")
-        for number, kinds in enumerate(rounds, 1):
-            began, market.quota = time.monotonic(), objects * number / len(rounds)
+        for kinds in rounds:
+            if self._result.faults and time.monotonic() > self._ends_at:
+                break
+            began = time.monotonic()
+            market.quota += objects * weight(kinds) / sum(map(weight, rounds))
             await self._round(faults, kinds)
             self._result.faults.update(kinds)
             times = self._result.resumed.get(kinds[0])
@@ -87,7 +108,7 @@ class Trial:
                 flush=True,
             )
         market.rate = objects / 30
-        await until(lambda: market.objects >= objects, "the last object is created")
+        await until(lambda: market.objects >= round(market.quota), "the last object is created")
         market.rate = 0
         await self._come_to_rest()
         trading.cancel()
@@ -96,15 +117,24 @@ class Trial:
 
     async def _round(self, faults, kinds):
         async def strike(kind):
-            await asyncio.sleep(self._random.uniform(0, len(kinds) - 0.5))
+            await asyncio.sleep(self._random.uniform(0, min(len(kinds), WAVE) - 0.5))
             await getattr(faults, kind)()
+
+        async def waves(kinds):
+            for first in range(0, len(kinds), WAVE):
+                if first:
+                    await self._work_flows()
+                await asyncio.gather(*map(strike, kinds[first : first + WAVE]))
 
         if kinds == TIMED_DEATH:
             await self._timed_death()
         elif kinds[0] in TIMED_FAILOVERS:
             await self._timed_failover(faults, kinds[0])
+        elif kinds == UPGRADE:
+            await self._fleet.upgrade()
         else:
-            await asyncio.gather(*map(strike, kinds))
+            long = [kind for kind in kinds if kind in BROKER_KINDS]
+            await asyncio.gather(*map(strike, long), waves([k for k in kinds if k not in long]))
         await self._fleet.healthy()
         await self._work_flows()
 
@@ -139,7 +169,7 @@ class Trial:
         market, last, deadline = self._market, None, 0
         while True:
             await asyncio.sleep(1)
-            status = await asyncio.to_thread(self._fleet.daemons[0].status)
+            status = self._status = await asyncio.to_thread(self._fleet.daemons[0].status)
             now = (status["events"], status["decided"], len(market.feed), len(market.accepted))
             if now != last:
                 last, deadline = now, time.monotonic() + PATIENCE
@@ -152,6 +182,7 @@ class Trial:
     async def _check(self, log_settings):
         market, result = self._market, self._result
         known = {"accepted": market.accepted, "delivered": market.delivered}
+        known["spend"] = self._status["spend"]
         run = await collect_from(log_settings, evidence=market.evidence, **known)
         try:
             result.counts = check(run) + self._fleet.counts + market.ways

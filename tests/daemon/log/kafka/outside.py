@@ -1,9 +1,12 @@
 """What other programs do to a job's topics, through librdkafka."""
 
 import json
+from contextlib import suppress
 
-from confluent_kafka import Producer, TopicPartition
+from confluent_kafka import KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic
+
+from tests.support.daemon import eventually
 
 
 def _options(broker):
@@ -37,7 +40,13 @@ def replace_topic(broker, name, partitions):
     keys = ("cleanup.policy", "retention.ms")
     config = {key: value for key, value in config_of(broker, name).items() if key in keys}
     delete_topic(broker, name)
-    create_topic(broker, name, partitions, config)
+
+    def created():
+        with suppress(KafkaException):  # With ZooKeeper, a deletion goes on after it has shown.
+            create_topic(broker, name, partitions, config)
+            return True
+
+    eventually(created)
 
 
 def delete_records(broker, name, partition, before):
