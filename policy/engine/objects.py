@@ -112,6 +112,7 @@ class Objects:
         object.created, object.purpose, object.reopened = True, Purpose.ORDINARY, revision
         object.workers, object.passed, object.prior = closed.workers, closed.passed, closed.prior
         object.strengths, object.revisions = closed.strengths, closed.revisions
+        object.lapsed = tuple(id for id in closed.lapsed if id not in closed.labels)
         return object
 
     def set_due(self, object: OpenObject, due: int) -> None:
@@ -276,6 +277,7 @@ class Objects:
             object.strengths,
             object.revisions,
             object.reopened,
+            object.lapsed,
         )
         self.deadlines.remove(object)
         del self.open[object.id]

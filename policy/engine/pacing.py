@@ -33,6 +33,8 @@ _ONCE = 0.9
 #: The labels for which the plan's forecasts are taken as right, before any has been checked.
 _TRUST = 100.0
 _LEARNED = 1.2
+#: Time that is left unused is lost, and money is not. So supply is never taken to go further.
+_LEAST_BIAS = (1.0, 0.5)
 
 
 class _Forecast(NamedTuple):
@@ -237,7 +239,7 @@ class Pacing:
         """How many times the labels and the money that the plans foresaw have really been used."""
         trust = _TRUST * np.array([1.0, self._parts.roster.mean_price() or 1.0])
         ratios: Floats = (self._used + trust) / (np.maximum(self._foreseen, 0) + trust)
-        return ratios.clip(0.5, 4)
+        return ratios.clip(_LEAST_BIAS, 4)
 
     def _watch_time(self, timetable: Timetable, supply: Supply | None) -> None:
         objects = self._objects

@@ -28,6 +28,8 @@ DEPTH = 4
 #: A weak answer also marks a hard object: it adds this share of its shift to both of `sides`.
 HARDER = 0.5
 _PLANNERS_KEPT = 5
+#: The share of `slack` that a deadline takes away.
+_STRICTER = 0.7
 #: A worker adds nothing whose skill is below this, and below this share of the best worker's.
 _LEAST_SKILL, _LEAST_SHARE_OF_BEST = 0.15, 1 / 3
 
@@ -87,12 +89,18 @@ class Outlook:
         return math.inf if forced else max(self.stop, self.risk[best])
 
     def close(self, kind: Kind, best: Kind, leeway: float) -> bool:
-        """Whether a kind is close enough to `best`, with `leeway` times its surcharge let off.
+        """Whether a kind is close enough to `best`. With a `leeway` of infinity, any is.
 
-        A worker whose time is scarce is better used on a poor match than left idle. With a leeway
-        of infinity, anyone is close enough.
+        Under a deadline it is prices that spread the work, so `slack` counts for less. A worker
+        whose time is scarce is let off `leeway` times their surcharge: they are better used on a
+        poor match than left idle.
         """
-        return leeway == math.inf or self.bar[kind] - leeway * surcharge_of(kind) <= self.risk[best]
+        bar = self.bar[kind]
+        if leeway == math.inf:
+            return True
+        if leeway:
+            bar += _STRICTER * (self.risk[kind] - bar) - leeway * surcharge_of(kind)
+        return bar <= self.risk[best]
 
     def acceptable(
         self, best: Kind, forced: bool, leeway: float = 0.0
@@ -105,7 +113,7 @@ class Outlook:
                 kind
                 for kind, risk in self.risk.items()
                 if risk <= ceiling
-                and (bar[kind] <= lowest or (leeway and self.close(kind, best, leeway)))
+                and (self.close(kind, best, leeway) if leeway else bar[kind] <= lowest)
             ]
             found = self._acceptable[best, forced, leeway] = (kinds, frozenset(kinds))
         return found

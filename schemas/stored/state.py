@@ -104,6 +104,7 @@ class ClosedObject(Struct, array_like=True, omit_defaults=True, tag="c1", gc=Fal
     strengths: dict[str, float] | None = None
     revisions: dict[str, int] | None = None
     reopened: int | None = None
+    lapsed: tuple[str, ...] = ()
 
 
 class ClosedAt(Struct, array_like=True, tag="c1", gc=False):

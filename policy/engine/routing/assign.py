@@ -91,7 +91,8 @@ class Assign(Routing):
             if here is None or outlook.risk[here] > outlook.ceiling(best, forced):
                 reason = self._why_absent(unasked(object, roster.members[best]))
                 return Wait(reason, None, outlook.acceptable(best, forced, math.inf)[1])
-            best = here
+            # Under a deadline, prices already allow for how seldom a worker is there.
+            best = best if labels and self._deadlines else here
         ranking: Iterable[Kind]
         kinds: frozenset[Kind] | None
         claim = None
@@ -184,7 +185,7 @@ class Assign(Routing):
                 worker
                 for worker in left
                 if risk[kind := worker.kind] <= ceiling
-                and (bar[kind] <= lowest or (leeway and outlook.close(kind, best, leeway)))
+                and (outlook.close(kind, best, leeway) if leeway else bar[kind] <= lowest)
             ]
         for worker in left:
             if worker.free:
@@ -204,7 +205,7 @@ class Assign(Routing):
             base = outlook.risk[best] + 2 * outlook.risk[next(reversed(outlook.risk))] + 1
         else:
             base = outlook.stop
-        leeway = _LEEWAY * self._rules.cost if patient else math.inf
+        leeway = _LEEWAY * self._rules.cost * bool(self._deadlines) if patient else math.inf
         return leeway, Claim(outlook, base, (outlook.place, patient))
 
     def _last_resort(

@@ -63,6 +63,15 @@ def test_a_reopening_that_finds_the_object_open_does_not_open_it_later():
     assert harness.send(events.reopened("o", 3)) == []
 
 
+def test_a_reopened_object_may_ask_again_one_who_only_let_it_expire():
+    harness = Harness(equals(1), request_timeout=10, decide_within=15)
+    harness.send(events.created("o"))
+    harness.wait(11)
+    harness.wait(5)
+    harness.update(ask_again=True)
+    assert brief(harness.send(events.reopened("o", 1))) == [("requested", "o", "w1")]
+
+
 def test_a_true_label_outlasts_a_reopening_and_a_cancellation_is_final():
     harness = Harness(equals(3))
     harness.send(events.verified("a", 1), events.cancelled("b"))
