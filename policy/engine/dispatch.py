@@ -218,13 +218,11 @@ class Dispatcher:
         """Go on with the objects that waited for audits, until one has to wait again."""
         held_up = self.escalation.held_up
         while most and held_up:
-            self.advance(object := held_up.popitem(last=False)[1])
+            self.advance(object := next(iter(held_up.values())))
             most -= 1
             if object.id in held_up:
-                held_up.move_to_end(object.id, last=False)
-                self.escalation.released = False
-                return most
-        self.escalation.released = bool(held_up)
+                break
+        self.escalation.released = bool(held_up) and not most
         return most
 
     def offer_work(self, most: int) -> int:

@@ -32,7 +32,7 @@ _LESSONS = 40
 #: Until as many trusted labels are in, no object starts while this many wait for theirs.
 _YOUNG_QUEUE = 20
 #: Plans follow the promise's threshold in steps of this ratio.
-_THRESHOLD_RATIO = 1.5
+_THRESHOLD_RATIO = 2
 #: An ordinary label is bought first, to keep learning, unless it costs this share of a trusted one.
 _NEGLIGIBLE = 0.1
 
@@ -60,6 +60,7 @@ class Escalation:
         #: Told each object that stops, with its risk: infinite if it must have a trusted label.
         self.observer: Callable[[OpenObject, float], None] | None = None
         self._fallback: Fallback | None = None
+        self._trusted: list[Worker] = []
         self._first_is_dear = False
         self._passed: tuple[OpenObject, Verdict] | None = None
 
@@ -67,6 +68,7 @@ class Escalation:
         """The statistics to plan and decide by, given today's trusted workers and promise."""
         rules, roster = statistics.rules, self._roster
         self.outdated, self.promise, self._fallback = False, None, None
+        self._trusted = list(roster.trusted.values())
         self.in_use = bool(roster.trusted or rules.target_accuracy)
         if rules.target_accuracy:
             totals = self._objects.totals
@@ -103,14 +105,19 @@ class Escalation:
         """The object's next step, where `ordinary` gives the one without trusted workers."""
         if object.asked in self._roster.trusted:
             return _ASKED
-        self.held_up.pop(object.id, None)
-        listed = [
-            worker
-            for id, worker in self._roster.trusted.items()
-            if object.workers is None or id in object.workers
-        ]
+        if object.id in self.held_up:
+            if self.promise and self._roster.trusted and self.promise.is_held_up():
+                return _FOR_AUDITS
+            del self.held_up[object.id]
+        listed = self._trusted
+        if object.workers is not None:
+            listed = [worker for worker in listed if worker.id in object.workers]
         if self.promise and not listed:
-            return READING_ROSTER if self._is_roster_arriving() else _NO_TRUSTED_WORKER
+            return (
+                READING_ROSTER
+                if self._roster.partial and self._roster.active
+                else _NO_TRUSTED_WORKER
+            )
         if object.lapsed and routing.asks_again():
             # Nobody else can do a trusted worker's part.
             self._objects.ask_again(object, self._roster.trusted)
@@ -124,11 +131,11 @@ class Escalation:
             return step
         stops = isinstance(step, str)
         stuck = isinstance(step, Wait) and step.reason in _NOBODY_LEFT
-        if not (stops or stuck or self._skips_first_label(object, routing)):
+        if not (stops or stuck or (self._first_is_dear and self._is_first_idle(object, routing))):
             return step
         if not workers:
             return _UNANSWERED if stops else step
-        if self._is_roster_arriving():
+        if self._roster.partial:
             return READING_ROSTER
         if object.asked is not None:
             return _ASKED if self.promise or self._is_wanted(object, workers)[0] else step
@@ -209,11 +216,10 @@ class Escalation:
             return False
         return self.lessons * self._partitions < _LESSONS or (risk == math.inf and not self.promise)
 
-    def _skips_first_label(self, object: OpenObject, routing: Routing) -> bool:
+    def _is_first_idle(self, object: OpenObject, routing: Routing) -> bool:
         """Whether `min_labels` alone asks for a label, which a trusted one would make idle."""
         return (
-            self._first_is_dear
-            and not (object.labels or object.request)
+            not (object.labels or object.request)
             and object.purpose is Purpose.ORDINARY
             and routing.planner().settled(0, self._objects.statistics.believe(object))
             and self._fallback is not None
@@ -239,10 +245,6 @@ class Escalation:
     def _price(self, worker: Worker) -> float:
         """In units of a mistake's cost, with any surcharge."""
         return self._objects.rules.cost * price_of(worker.price_kind)
-
-    def _is_roster_arriving(self) -> bool:
-        roster = self._roster
-        return roster.partial and bool(roster.active or roster.trusted)
 
     def _terms(self) -> tuple[float, float]:
         """The promise, as a `Fallback` has it."""

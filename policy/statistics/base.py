@@ -161,7 +161,8 @@ class Statistics(ABC, Generic[Belief]):
         self.checked = is_checked(model)
         #: Where `shared_mistakes.corrected` keeps its result.
         self.corrected: Statistics[Any] | None = None
-        self._strengths = {each.worker: each for each in (model and model.strengths) or ()}
+        scales = (model and model.strengths) or ()
+        self._scales = {each.worker: (each.edges, each.shifts) for each in scales}
         self._planners: dict[frozenset[Kind] | float, Planner[Belief]] = {}
 
     @abstractmethod
@@ -185,15 +186,13 @@ class Statistics(ABC, Generic[Belief]):
 
     def shifts(self, object: OpenObject) -> list[tuple[int, float]]:
         """For each label, its class and what its strength adds to the log-odds of that."""
-        strengths, scales = object.strengths or {}, self._strengths
-        found = []
-        for worker, label in object.labels.items():
-            scale, strength = scales.get(worker), strengths.get(worker)
-            if scale is None or strength is None:
-                found.append((label, 0.0))
-            else:
-                found.append((label, scale.shifts[bisect_right(scale.edges, strength)]))
-        return found
+        strengths, scales = object.strengths or {}, self._scales
+        return [
+            (label, scale[1][bisect_right(scale[0], strengths[worker])])
+            if worker in strengths and (scale := scales.get(worker))
+            else (label, 0.0)
+            for worker, label in object.labels.items()
+        ]
 
     @abstractmethod
     def stand_in(self, quality: Kind) -> Experiment:

@@ -51,6 +51,11 @@ class Promise:
             self.record.terms = terms
             self._open_round(_FIRST_RATE)
 
+    def is_held_up(self) -> bool:
+        """Whether no decision can pass until an open audit is answered, and then one might."""
+        caught, pending = self.record.round.caught, self.record.pending
+        return self._bound(caught + pending) is None and self._bound(caught) is not None
+
     def rule(self, id: str, doubt: float, again: bool = False) -> Ruling:
         """What becomes of a decision that is wrong with the stated chance `doubt`.
 
@@ -62,8 +67,7 @@ class Promise:
         # Until it is answered, an audit may be a catch.
         most_wrong = self._bound(round.caught + record.pending)
         if most_wrong is None:
-            held_up = record.pending and doubt <= record.threshold
-            return "wait" if held_up and self._bound(round.caught) is not None else "refuse"
+            return "wait" if doubt <= record.threshold and self.is_held_up() else "refuse"
         accepted = doubt <= record.threshold
         if accepted or not again:
             self._pace(doubt if accepted else 0)
@@ -153,6 +157,7 @@ class Promise:
         return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest()) / 2**64
 
 
+@lru_cache(maxsize=64)
 def slips(caught: int, rate: float, risk: float) -> float:
     """The most mistakes that slip through audits at this rate, at any time, but for `risk`.
 

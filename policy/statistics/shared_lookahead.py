@@ -6,6 +6,7 @@ workers do agree with each other as they seem to, and the corrected ones price t
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Mapping
 from functools import cached_property
 from typing import NamedTuple
@@ -25,6 +26,8 @@ STEP, SIDE = mistakes.STEP * _COARSER, mistakes.CELLS // _COARSER
 CELLS = SIDE**2
 #: After the first label, prices this close count as one.
 _PRICE_RATIO = 1.3
+#: In steps.
+_CLEAR_LEAD = 6
 _KINDS_KEPT = 100_000
 
 #: By cell. Single precision halves the time, and is far finer than the lattice.
@@ -175,16 +178,20 @@ class SharedLookahead(Planner[int]):
 
     def settled(self, stage: int, belief: int) -> bool:
         """Whether no ordinary label pays. A trusted one still may."""
-        alone, cell = divmod(belief, CELLS)
-        return bool((self._tables[alone] or self._solved(alone)).settled[self._left(stage)][cell])
+        tables = self._tables[belief >= CELLS] or self._solved(belief >= CELLS)
+        return tables.settled[self._left(stage)][belief % CELLS] == 1
 
     def outlook(self, stage: int, belief: int) -> Outlook:
         """Stopping includes handing the object to a trusted worker."""
-        outlook = self._outlooks.get((stage, belief))
+        left, (row, rest) = self._left(stage), divmod(belief, SIDE)
+        if abs(row % SIDE - rest) >= _CLEAR_LEAD:
+            # Here neighbouring cells need the same, and share an outlook.
+            belief -= row % 2 * SIDE + rest % 2
+        outlook = self._outlooks.get((left, belief))
         if outlook is None:
             if len(self._outlooks) * (len(self._kinds) + 10) > _KINDS_KEPT:
                 self._outlooks.clear()
-            outlook = self._outlooks[stage, belief] = self._work_out(stage, *divmod(belief, CELLS))
+            outlook = self._outlooks[left, belief] = self._work_out(left, *divmod(belief, CELLS))
         return outlook
 
     def pays(self, outlook: Outlook, kinds: tuple[Kind, ...]) -> bool:
@@ -215,17 +222,17 @@ class SharedLookahead(Planner[int]):
             values = np.minimum(asking, stop, out=asking)
         return _Tables(stop, after, settled)
 
-    def _work_out(self, stage: int, alone: int, cell: int) -> Outlook:
+    def _work_out(self, left: int, alone: int, cell: int) -> Outlook:
         tables, slack = self._solved(alone), self._rules.slack
         stop, after = float(tables.stop[cell]), tables.after[:, :, cell]
-        risk = self._price + after[max(self._left(stage), 1) - 1][self._group]
+        risk = self._price + after[max(left, 1) - 1][self._group]
         bar = np.minimum(risk, (risk - slack * (self._price + stop)) / max(1 - slack, 1e-12))
         order = risk.argsort(kind="stable")
-        ranking = self._kinds[order].tolist()
+        ranking, ascending = self._kinds[order].tolist(), risk[order].tolist()
         return Outlook(
-            (stage, round(5 * float(self._lattice.log_odds[cell])) / 5),
+            (DEPTH - left, round(5 * float(self._lattice.log_odds[cell])) / 5),
             stop,
-            dict(zip(ranking, risk[order].tolist(), strict=True)),
+            dict(zip(ranking, ascending, strict=True)),
             dict(zip(ranking, bar[order].tolist(), strict=True)),
-            frozenset(),
+            frozenset(ranking[: bisect_left(ascending, stop)]),
         )

@@ -1,6 +1,7 @@
 """The paper's statistics: two classes, and two-coin workers who err independently."""
 
 import math
+from bisect import bisect_right
 from collections import Counter
 
 import numpy as np
@@ -73,9 +74,12 @@ class TwoClasses(Statistics[float]):
             total += weight
             size += abs(weight)
         if object.strengths:
-            for label, shift in self.shifts(object):
-                total += shift if label else -shift
-                size += shift if shift > 0 else -(1 + 2 * HARDER) * shift
+            labels, scales = object.labels, self._scales
+            for worker, strength in object.strengths.items():
+                if (scale := scales.get(worker)) and worker in labels:
+                    shift = scale[1][bisect_right(scale[0], strength)]
+                    total += shift if labels[worker] else -shift
+                    size += shift if shift > 0 else -(1 + 2 * HARDER) * shift
         return 1, (size + total) / 2, (size - total) / 2
 
     def judge_at(self, object: OpenObject, chance: float) -> Verdict:

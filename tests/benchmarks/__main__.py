@@ -16,6 +16,7 @@ from tests.benchmarks import (
     models,
     numerics,
     studio,
+    trusted,
 )
 from tests.benchmarks.measuring import HEADING, Bench
 
@@ -35,6 +36,7 @@ BENCHMARKS = {
         hours.team,
         hours.budgets,
         classes.many_classes,
+        trusted.trusted_workers,
         embedded.long_run,
         numerics.em,
         numerics.refit,
