@@ -12,7 +12,7 @@ from adasprt.api import Engine
 luck = random.Random(1)
 #: A question's difficulty, and how sharply it tells abilities apart.
 QUESTIONS = {f"q{n}": (luck.gauss(0, 0.5), luck.uniform(0.3, 1.2)) for n in range(30)}
-ABILITY = {f"examinee-{n}": luck.choice((-1, 1)) + luck.gauss(0, 0.3) for n in range(2000)}
+ABILITY = {f"examinee-{n}": luck.choice((-1, 1)) + luck.gauss(0, 0.3) for n in range(1500)}
 
 
 def answer(examinee, question, scored):

@@ -188,3 +188,18 @@ def test_the_engine_gives_what_replay_prints(tmp_path):
     lines = adasprt("replay", "-", *flags, input=log).stdout.splitlines()
     assert outputs == [json.loads(line) for line in lines]
     assert {"expired", "boundary"} <= {output.get("reason") for output in outputs}
+
+
+@pytest.mark.parametrize("strength", [float("nan"), float("inf"), "high"])
+def test_a_strength_is_a_finite_number(strength):
+    event = {"type": "label.submitted", "object": "o", "worker": "w", "label": 1}
+    with pytest.raises(api.InputError, match=r"^strength: "):
+        api.Engine().handle(event | {"strength": strength})
+
+
+def test_a_target_needs_a_trusted_worker_before_any_object():
+    engine, created = api.Engine(target_accuracy=0.9), {"type": "object.created", "object": "o"}
+    with pytest.raises(api.InputError, match="target_accuracy: needs a trusted worker"):
+        engine.handle(created)
+    engine.handle({"type": "worker.updated", "worker": "expert", "trusted": True})
+    assert [request["worker"] for request in engine.handle(created)] == ["expert"]

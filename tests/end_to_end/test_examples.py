@@ -1,6 +1,7 @@
 """The two example marketplaces, run as the manual says."""
 
 import json
+import re
 import sqlite3
 import subprocess
 import sys
@@ -102,3 +103,14 @@ def test_on_kafka_it_honours_a_withdrawal_and_ignores_what_was_rolled_back(broke
         producer.abort_transaction(60)
         assert finish(start(KAFKA, broker.address, job, path))[1] == 0
         check(daemon, path)
+
+
+def test_scores_shorten_the_mastery_test():
+    printed = subprocess.check_output(
+        [sys.executable, ROOT / "examples/mastery_test.py"], text=True
+    )
+    plain, scored = (
+        list(map(float, re.findall(r"\d+\.\d", line))) for line in printed.splitlines()
+    )
+    assert scored[0] < plain[0] < 8
+    assert min(plain[1], scored[1]) > 93

@@ -154,3 +154,10 @@ def test_no_event_however_formed_stops_the_engine(sent, routing, max_labels):
     assert harness.engine.snapshot() == harness.stored
     for id in [*harness.parts.objects.open, *harness.parts.objects.remembered.records]:
         assert harness.engine.describe(id).object == id
+
+
+@pytest.mark.parametrize("strength", ["NaN", "-Infinity", "1e999", '"0.5"', "true"])
+def test_a_strength_that_is_no_finite_number_is_refused_by_name(strength):
+    event = '{"type": "label.submitted", "object": "o", "worker": "w", "label": 1, "strength": %s}'
+    with pytest.raises(InputError, match=r"^strength: "):
+        decode_event((event % strength).encode())
