@@ -153,11 +153,11 @@ class Steering:
             raise InputError("the project's question has changed, and a job keeps its classes")
         rules = await self._client.settings()
         if changes := changes_to_steer(project):
+            if "maximum_annotations" in changes:
+                # It rewrites every task's overlap, in a way that no poll sees.
+                self._begin_sweep()
             await self._studio.change_project(project.id, changes)
             self._say(f"Set the project's {', '.join(changes)}.")
-        if "maximum_annotations" in changes:
-            # That has rewritten every task's overlap, in a way that no poll sees.
-            self._begin_sweep()
         await self._client.send(self._team.update(await self._studio.members(project.organization)))
         only_requested = bool(rules["routing"] != "open" or rules["paused"] or rules["budget"])
         watchers = queues.watchers

@@ -3,7 +3,9 @@
 import re
 
 import yaml
+from typer.main import get_command
 
+from adasprt.cli.commands import connect
 from adasprt.daemon.settings import Settings
 from tests.deploy.files import DEPLOY, alerts, check, load, panel_queries
 from tests.support import needs
@@ -46,7 +48,10 @@ def test_the_panels_queries_parse(tmp_path):
 def test_every_setting_that_is_named_exists():
     named = {name.lower() for name in re.findall(r"ADASPRT_(\w+)", everything())}
     assert "http_token" in named
-    assert named <= Settings.model_fields.keys()
+    # The connectors read some of their own. Their help names those that are no flags.
+    commands = get_command(connect.command).commands.values()
+    own = " ".join(f"{one.help} {[flag.envvar for flag in one.params]}" for one in commands)
+    assert named <= {*Settings.model_fields, *map(str.lower, re.findall(r"ADASPRT_(\w+)", own))}
 
 
 def test_every_metric_and_reason_that_is_named_exists(tmp_path):

@@ -6,6 +6,7 @@ from tests.connectors.studio.site import answers, daemon, shown, steering
 from tests.support.cli import adasprt
 from tests.support.daemon import eventually
 from tests.support.studio.job import Connector, labelling, simulated, truth_of
+from tests.support.studio.people import CONFIG
 from tests.support.studio.server import TOKEN
 
 
@@ -77,6 +78,17 @@ def test_handing_back_brings_the_last_answers_home(site, tmp_path):
     run(site, project, tmp_path, "--hand-back")
     assert sorted(map(answers, owner.tasks(project))) == [[], [(ann.id, "spam")]]
     assert ann.next_task(own) is None
+
+
+def test_three_classes_and_a_task_whose_data_is_kept(stand_in, tmp_path):
+    config = CONFIG.replace("</Choices>", '<Choice value="eggs, fried"/></Choices>')
+    data = {"text": "=1+1 <b>é</b>", "more": {"deep": [1, None]}}
+    project, ann = stand_in.owner.create_project([data], label_config=config), stand_in.team[0]
+    ann.submit(ann.next_task(project)["id"], "eggs, fried")
+    run(stand_in, project, tmp_path, "--annotators", ann.id, "--until-done")
+    (task,) = stand_in.owner.tasks(project)
+    assert shown(task) == "eggs, fried"
+    assert data.items() <= task["data"].items()
 
 
 def test_a_token_is_needed(stand_in, tmp_path):
