@@ -82,9 +82,13 @@ def backtest(
     """What each policy would have spent and decided, as `adasprt backtest --json` prints it.
 
     `labels` and `truth` are as for `fit`. The options are the command's settings, and those for
-    reading a label file; `trusted_price`; and `prices`, a mapping or a table of workers' prices.
+    reading a label file; `label_seconds`; `trusted_price`; and `prices`, a mapping or a table of
+    workers' prices.
     """
-    refuse_unknown(options, (*study.SETTINGS, *READ_OPTIONS, "prices", "trusted_price"))
+    refuse_unknown(
+        options, (*study.SETTINGS, *READ_OPTIONS, "prices", "trusted_price", "label_seconds")
+    )
+    seconds = options.get("label_seconds")
     keep_max_labels = options.get("max_labels") is not None
     read = _read(labels, truth, options)
     options["classes"] = read.classes
@@ -99,6 +103,7 @@ def backtest(
         paper=checked("paper", paper, bool),
         gold=checked("gold", gold, int),
         prices=_prices(options.get("prices"), options.get("trusted_price")),
+        label_seconds=None if seconds is None else checked("label_seconds", seconds, float),
     )
     return dict(plain(found.document()))
 

@@ -13,6 +13,10 @@ from adasprt.offline.backtest.run import Backtest
 from adasprt.offline.backtest.scoring import Result
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.unchecked import UNCHECKED
+from adasprt.schemas.wire.times import duration
+
+#: Taking this many times as long as a vote of about as many labels is worth a word.
+_SLOW = 1.5
 
 
 class Recommendation(NamedTuple):
@@ -128,12 +132,24 @@ def _caveats(backtest: Backtest, advice: Advice) -> Iterator[str]:
         )
     if not settings_to_run(backtest, advice):
         return
+    yield from _slowness(backtest, advice.ada_sprt)
     if backtest.gold:
         yield f"Give the daemon {backtest.gold:,} true labels too, with those objects' labels."
     if rules.routing == "assign":
         yield (
             "This needs a marketplace that can give an object to a named worker. If yours cannot, "
             "backtest with --routing open."
+        )
+
+
+def _slowness(backtest: Backtest, ours: Result) -> Iterator[str]:
+    votes = (r for r in backtest.results if r.policy.family == policies.MAJORITY)
+    vote = min(votes, key=lambda r: abs(r.labels.mean() - ours.labels.mean()), default=None)
+    if vote and backtest.rules.routing != "open" and ours.seconds > _SLOW * vote.seconds > 0:
+        yield (
+            f"Waiting for the best workers makes it slow: {duration(ours.seconds)}, against "
+            f"{duration(vote.seconds)} for {vote.policy.name}. If time matters, try "
+            f"--decide-within {vote.seconds:.0f}."
         )
 
 

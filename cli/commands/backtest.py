@@ -16,6 +16,7 @@ from adasprt.cli.tables import figures_table
 from adasprt.daemon.settings import Settings
 from adasprt.offline.backtest import policies
 from adasprt.offline.backtest.prices import Prices
+from adasprt.offline.backtest.timed import LABEL_SECONDS
 from adasprt.offline.files.prices import read_prices
 from adasprt.offline.recommendation import measure, shown_cost
 from adasprt.offline.spending import amount
@@ -23,6 +24,7 @@ from adasprt.offline.study import SETTINGS, Study, study
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.labelset import LabelSet
 from adasprt.schemas.text import printable
+from adasprt.schemas.wire.times import duration
 
 _PAGES = (".html", ".htm")
 
@@ -63,6 +65,14 @@ def command(
             help="Add a simulated trusted worker, who answers from --truth at this price."
         ),
     ] = None,
+    label_seconds: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            help="The time that a label takes. Like --decide-within, --budget and --routing pull, "
+            f"it runs ada-sprt on a simulated clock.  [default: {LABEL_SECONDS:g}]",
+        ),
+    ] = None,
     report: Annotated[Path | None, typer.Option(help="Write an HTML report to this file.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -88,6 +98,7 @@ def command(
         paper=paper,
         gold=gold,
         prices=Prices(read_prices(prices, encoding) if prices else None, trusted_price),
+        label_seconds=label_seconds,
         runner=on_all_cores,
         note=note,
     )
@@ -118,11 +129,11 @@ def _show(done: Study) -> None:
         f"labels. Means of {found.orderings} ordering{'s' * (found.orderings > 1)}, scored on "
         f"{found.scored:,} objects."
     )
-    rows = [result.summary() for result in found.results]
+    rows = list(map(found.summary, found.results))
     confidence = "confidence" if found.checked else "confidence\n(unchecked)"
-    headings = ("labels", "saved", measure(found), "sd", "loss", confidence)
+    headings = ("labels", "saved", measure(found), "sd", "loss", confidence, "time")
     if found.prices:
-        headings = ("labels", "trusted", "spend", measure(found), "loss", confidence)
+        headings = ("labels", "trusted", "spend", measure(found), "loss", confidence, "time")
     shared = {row["cost"] for row in rows if row["policy"] != policies.ADA_SPRT}
     for cost in sorted(shared, reverse=True):
         lines = ((row["policy"], *_cells(row, done)) for row in rows if row["cost"] == cost)
@@ -133,6 +144,8 @@ def _show(done: Study) -> None:
     if len(ours) > len(shared):
         lines = ((shown_cost(row["cost"]), *_cells(row, done)) for row in reversed(ours))
         console.print("\nada-sprt by cost", figures_table(("cost", *headings), lines))
+    over = " * Over the deadline or the budget." * any(row["over"] for row in rows)
+    console.print(f"\nTimes are simulated, at {duration(found.label_seconds)} a label.{over}")
     if recommendation := done.recommendation():
         headline, details, run = recommendation
         console.print(f"\n{headline}", style="bold")
@@ -142,20 +155,24 @@ def _show(done: Study) -> None:
 
 
 def _cells(row: dict[str, Any], done: Study) -> tuple[str, ...]:
+    time = "*" * ("decide_within" in row["over"]) + duration(row["seconds"])
+    dear = "*" * ("budget" in row["over"])
     if done.found.prices:
         return (
             f"{row['labels']:,.0f}",
             f"{row['trusted_labels']:,.0f}",
-            amount(row["spend"]),
+            dear + amount(row["spend"]),
             f"{row['accuracy']:.1%}",
             f"{row['loss']:.4f}",
             f"{row['confidence']:.1%}",
+            time,
         )
     return (
-        f"{row['labels']:,.0f}",
+        f"{dear}{row['labels']:,.0f}",
         f"{1 - row['labels'] / done.input['labels']:.0%}",
         f"{row['accuracy']:.1%}",
         f"{100 * row['accuracy_sd']:.1f}",
         f"{row['loss']:.4f}",
         f"{row['confidence']:.1%}",
+        time,
     )

@@ -14,27 +14,34 @@ from adasprt.schemas.wire.outputs import EventRejected, LabelRequested, ObjectDe
 TRUSTED = "trusted"
 
 
-def ada_sprt(supply: LabelSupply, rules: Rules) -> None:
-    """Post the objects one at a time, each open to those who labelled it, and answer requests."""
+def start_job(supply: LabelSupply, rules: Rules, *, sparing: bool = False) -> Job:
+    """A job that knows the workers, and the revealed objects with their labels."""
     positions = tuple(map(str, range(len(rules.classes))))
-    job = Job(rules.changed(classes=positions, seed=supply.seed))
-    names = [str(worker) for worker in range(supply.worker_count)]
-    for name, price in zip(names, supply.prices, strict=True):
-        job.handle(WorkerUpdated(worker=name, price=price))
-    trusted = [] if supply.trusted_price is None else [TRUSTED]
-    for name in trusted:
-        job.handle(WorkerUpdated(worker=name, price=supply.trusted_price, trusted=True))
-
+    job = Job(rules.changed(classes=positions, seed=supply.seed), sparing=sparing)
+    for worker, price in enumerate(supply.prices):
+        job.handle(WorkerUpdated(worker=str(worker), price=price))
+    if supply.trusted_price is not None:
+        job.handle(WorkerUpdated(worker=TRUSTED, price=supply.trusted_price, trusted=True))
     for item in supply.revealed:
         job.handle(ObjectVerified(object=str(item), label=int(supply.gold[item])))
         for worker in supply.workers[item][: rules.max_labels or limits.WORKERS_PER_OPEN_OBJECT]:
-            job.handle(answer(supply, item, names[worker]))
+            job.handle(answer(supply, item, str(worker)))
+    return job
 
+
+def workers_of(supply: LabelSupply, item: int, *, trusted: bool = True) -> list[str]:
+    """Those who labelled the object, and last the trusted worker if there is one."""
+    sold = supply.trusted_price is not None
+    workers = map(str, supply.workers[item][: limits.WORKERS_PER_OPEN_OBJECT - sold])
+    return [*workers, *[TRUSTED] * (sold and trusted)]
+
+
+def ada_sprt(supply: LabelSupply, rules: Rules) -> None:
+    """Post the objects one at a time, each open to those who labelled it, and answer requests."""
+    job = start_job(supply, rules)
     for item in supply.objects:
-        most = limits.WORKERS_PER_OPEN_OBJECT - len(trusted)
-        workers = [names[worker] for worker in supply.workers[item][:most]]
-        passers_by = iter(workers)
-        created = ObjectCreated(object=str(item), workers=[*workers, *trusted])
+        passers_by = iter(workers_of(supply, item, trusted=False))
+        created = ObjectCreated(object=str(item), workers=[*workers_of(supply, item)])
         outputs = deque(job.handle(created))
         while outputs:
             output = outputs.popleft()

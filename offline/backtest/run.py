@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from adasprt.offline.backtest.policies import Policy, parse_policies
 from adasprt.offline.backtest.prices import NO_PRICES, Prices
 from adasprt.offline.backtest.scoring import Result, Run, score
 from adasprt.offline.backtest.supply import LabelSupply, NumberedLabels, Ordering
+from adasprt.offline.backtest.timed import LABEL_SECONDS, needs_clock, timed_ada_sprt
 from adasprt.offline.fit import fit
 from adasprt.offline.tasks import Runner, in_turn
 from adasprt.policy.learning.em import UNKNOWN, Ints
@@ -29,6 +31,7 @@ from adasprt.schemas.unchecked import FEWEST_TRUTHS
 MOST_ORDERINGS = 1000
 #: KG runs this many orderings side by side.
 _LANES = 20
+_ROUNDING = 1 + 1e-9
 _OURS = Policy(names.ADA_SPRT)
 
 
@@ -46,6 +49,24 @@ class Backtest:
     #: How many objects each ordering is scored on.
     scored: int
     prices: Prices = NO_PRICES
+    label_seconds: float = LABEL_SECONDS
+    #: Whether Ada-SPRT ran on a simulated clock, with all objects at once.
+    timed: bool = False
+
+    @property
+    def limited(self) -> bool:
+        """Whether there is a deadline or a budget."""
+        return self.rules.decide_within is not None or self.rules.budget is not None
+
+    def passed_limits(self, result: Result) -> list[str]:
+        """Those that a policy passes on average, by the settings' names."""
+        used = {"decide_within": result.seconds, "budget": float(result.spend.mean())}
+        allowed = {name: getattr(self.rules, name) for name in used}
+        return [n for n, most in allowed.items() if most is not None and used[n] > most * _ROUNDING]
+
+    def summary(self, result: Result) -> dict[str, Any]:
+        """A result's figures, with the limits that it passes."""
+        return result.summary() | {"over": self.passed_limits(result)}
 
     @property
     def checked(self) -> bool:
@@ -64,14 +85,18 @@ def backtest(
     paper: bool = False,
     gold: int = 0,
     prices: Prices = NO_PRICES,
+    label_seconds: float | None = None,
     runner: Runner = in_turn,
 ) -> Backtest:
     """Run each policy at each cost (by default the rules') on the same random orderings.
 
     Ada-SPRT alone is also run at the costs in `sweep`. `gold` objects have their true label
     revealed at the start, and are not scored. With `paper`, Ada-SPRT and KL follow the paper's
-    protocol.
+    protocol. `label_seconds`, a deadline, a budget or `pull` puts Ada-SPRT on a simulated clock.
     """
+    timed = label_seconds is not None or needs_clock(rules)
+    label_seconds = LABEL_SECONDS if label_seconds is None else label_seconds
+    _check_time(rules, label_seconds, paper and timed)
     labels = prices.usable(labels)
     _check(labels, orderings, gold)
     chosen = parse_policies(policies, rules.max_labels or largest_overlap(labels))
@@ -82,7 +107,7 @@ def backtest(
     by_cost = {cost: rules.changed(cost=cost) for cost in costs or [rules.cost]}
     reference = labels.truth or {name: label for name, (label, _) in fit(labels).decisions.items()}
     truth = np.array([reference.get(name, UNKNOWN) for name in sorted(labels.labels)])
-    trial = _Trial(NumberedLabels.of(labels, prices), truth, gold, paper)
+    trial = _Trial(NumberedLabels.of(labels, prices), truth, gold, paper, label_seconds, timed)
 
     gradients = [policy for policy in chosen if policy.family in names.GRADIENTS]
     priced = [policy for policy in chosen if policy.reads_cost and policy not in gradients]
@@ -117,7 +142,10 @@ def backtest(
     rows = [*product(by_cost, chosen), *product(swept, [_OURS])]
     results = [Result.of(policy, cost, runs[_key(policy, cost)]) for cost, policy in rows]
     scored = int(np.count_nonzero(truth != UNKNOWN)) - gold
-    return Backtest(results, rules, orderings, paper, gold, bool(labels.truth), scored, prices)
+    has_truth = bool(labels.truth)
+    return Backtest(
+        results, rules, orderings, paper, gold, has_truth, scored, prices, label_seconds, timed
+    )
 
 
 def largest_overlap(labels: LabelSet) -> int:
@@ -137,6 +165,15 @@ def _check(labels: LabelSet, orderings: int, gold: int) -> None:
             f"gold: must be between 0 and {len(labels.truth) - 1}, to leave some of the "
             f"{len(labels.truth)} true labels for scoring, got {gold}"
         )
+
+
+def _check_time(rules: Rules, label_seconds: float, timed_paper: bool) -> None:
+    if not 0.001 <= label_seconds <= 86400:
+        raise InputError(f"label_seconds: must be between 0.001 and 86400, got {label_seconds}")
+    if rules.paused:
+        raise InputError("paused: a paused job buys no labels, so there is nothing to backtest")
+    if timed_paper:
+        raise InputError("paper: the paper's protocol knows no time, deadline, budget or pull")
 
 
 def _refuse_two_class_policies(chosen: list[Policy], paper: bool, classes: int) -> None:
@@ -176,6 +213,8 @@ class _Trial:
     truth: Ints
     gold: int
     paper: bool
+    label_seconds: float
+    timed: bool
 
     def run(self, policies: list[Policy], rules: Rules, index: int) -> list[tuple[_Key, Run]]:
         ordering = self._ordering(rules, index)
@@ -183,7 +222,7 @@ class _Trial:
         for policy in policies:
             supply = LabelSupply(self.crowd, ordering, self.truth)
             self._play(policy, supply, rules)
-            runs.append((_key(policy, rules.cost), score(supply, self.truth, rules)))
+            runs.append((_key(policy, rules.cost), self._score(supply, rules)))
         return runs
 
     def run_gradient(
@@ -198,7 +237,10 @@ class _Trial:
             for supply, budget in zip(supplies, budgets, strict=True):
                 budget[:] = math.ceil(budget[supply.objects].mean())
         knowledge_gradient(supplies, budgets, optimistic=policy.family.startswith("opt-"))
-        return [(_key(policy, rules.cost), score(supply, self.truth, rules)) for supply in supplies]
+        return [(_key(policy, rules.cost), self._score(supply, rules)) for supply in supplies]
+
+    def _score(self, supply: LabelSupply, rules: Rules) -> Run:
+        return score(supply, self.truth, rules, self.label_seconds)
 
     def _ordering(self, rules: Rules, index: int) -> Ordering:
         return Ordering.draw(self.crowd, self.truth, self.gold, rules.seed, index)
@@ -208,6 +250,8 @@ class _Trial:
         match policy.family:
             case names.ADA_SPRT if self.paper:
                 two_coin.published_ada_sprt(supply, rules)
+            case names.ADA_SPRT if self.timed:
+                timed_ada_sprt(supply, rules, self.label_seconds)
             case names.ADA_SPRT:
                 ada_sprt(supply, rules)
             case names.KL:

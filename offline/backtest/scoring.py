@@ -34,10 +34,15 @@ class Run:
     spend: float
     #: Whether accuracy fell short of `target_accuracy`, where that was promised.
     missed: bool
+    seconds: float
+    unlabelled: int
 
 
-def score(supply: LabelSupply, truth: Ints, rules: Rules) -> Run:
-    """Score the objects that have a true label and were not revealed."""
+def score(supply: LabelSupply, truth: Ints, rules: Rules, label_seconds: float) -> Run:
+    """Score the objects that have a true label and were not revealed.
+
+    A policy without a clock takes as long as its busiest worker needs for their labels.
+    """
     undecided = np.count_nonzero(supply.decisions[supply.objects] == UNKNOWN)
     if undecided:
         raise AdasprtError(f"a policy left {undecided} objects of the backtest undecided")
@@ -46,8 +51,12 @@ def score(supply: LabelSupply, truth: Ints, rules: Rules) -> Run:
     confidence = supply.confidence[scored]
     band = np.searchsorted(_BANDS, confidence)
     columns = (np.ones(len(right)), confidence, right.astype(float))
+    votes = supply.votes()
+    busiest = max(int(np.bincount(votes.workers, minlength=1).max()), supply.trusted)
     return Run(
-        bought=np.bincount(supply.votes().objects, minlength=len(truth)).astype(np.int32),
+        seconds=label_seconds * busiest if supply.seconds is None else supply.seconds,
+        unlabelled=supply.unlabelled,
+        bought=np.bincount(votes.objects, minlength=len(truth)).astype(np.int32),
         right=np.where(scored, supply.decisions == truth, UNKNOWN).astype(np.int8),
         accuracy=float(right.mean()),
         error=float(np.mean(np.array(rules.cost_matrix)[truth, supply.decisions][scored])),
@@ -90,6 +99,9 @@ class Result:
     trusted: float = 0.0
     #: The share of orderings that missed `target_accuracy`.
     missed: float = 0.0
+    #: The means of the time taken, and of the objects that were decided without a label.
+    seconds: float = 0.0
+    unlabelled: float = 0.0
 
     @classmethod
     def of(cls, policy: Policy, cost: float, runs: list[Run]) -> "Result":
@@ -109,6 +121,8 @@ class Result:
             spend=spend,
             trusted=float(np.mean([run.trusted for run in runs])),
             missed=float(np.mean([run.missed for run in runs])),
+            seconds=float(np.mean([run.seconds for run in runs])),
+            unlabelled=float(np.mean([run.unlabelled for run in runs])),
         )
 
     def summary(self) -> dict[str, Any]:
@@ -122,6 +136,8 @@ class Result:
             "confidence": float(self.confidence.mean()),
             "trusted_labels": self.trusted,
             "missed": self.missed,
+            "seconds": self.seconds,
+            "unlabelled": self.unlabelled,
             **{f"{name}_sd": spread(values) for name, values in figures.items()},
         }
 

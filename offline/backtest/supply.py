@@ -83,6 +83,9 @@ class LabelSupply:
         self._strengths, self._truth = crowd.strengths, truth
         #: How many labels the trusted worker gave.
         self.trusted = 0
+        #: Set by a policy that runs on a clock: its time, and the objects that got no label.
+        self.seconds: float | None = None
+        self.unlabelled = 0
         self.seed = ordering.seed
         self.workers = ordering.workers
         self.worker_count = crowd.worker_count

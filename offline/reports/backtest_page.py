@@ -25,6 +25,7 @@ from adasprt.schemas.labelset import LabelSet
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.model import ManyClassModel, Model, WorkerRates
 from adasprt.schemas.text import printable
+from adasprt.schemas.wire.times import duration
 
 #: The busiest workers are drawn and listed; more would only make the page heavy.
 _WORKERS_DRAWN, _WORKERS_LISTED = 1000, 50
@@ -86,7 +87,7 @@ def render(
     environment.filters.update(
         cost=shown_cost, count="{:,.0f}".format, percent="{:.1%}".format, printable=printable
     )
-    environment.filters["amount"] = amount
+    environment.filters.update(amount=amount, duration=duration)
     return environment.get_template("backtest.html").render(
         backtest=found,
         input=summary,
@@ -99,7 +100,7 @@ def render(
         charts=drawn,
         featured=featured.summary() | {"reads_cost": featured.policy.reads_cost},
         rows=[
-            result.summary()
+            found.summary(result)
             | {
                 "reads_cost": result.policy.reads_cost or bool(found.prices),
                 "chosen": _same(result, choice),

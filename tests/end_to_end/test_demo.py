@@ -7,7 +7,7 @@ import urllib.request
 
 from tests.support.cli import adasprt, adasprt_json
 from tests.support.daemon import DaemonProcess, eventually
-from tests.support.events import worker
+from tests.support.events import created, worker
 from tests.support.terminal import Terminal
 
 SHOW_CURSOR, HIDE_CURSOR = "\x1b[?25h", "\x1b[?25l"
@@ -90,3 +90,18 @@ def test_it_sends_nothing_to_a_real_job_that_the_environment_names(broker, job):
         assert "has workers of its own, such as 'ann'" in adasprt("demo", env=env, code=2).stderr
         eventually(lambda: real.status()["events"] == 1 and not real.status()["problems"])
         assert real.read_all("requests") == []
+
+
+def test_market_asks_before_it_joins_a_job_with_other_objects_and_warns_a_script(tmp_path):
+    with DaemonProcess(data_dir=tmp_path) as real:
+        real.post(created("mail-17", workers=["ann"]))
+        eventually(lambda: real.status()["open"])
+        command = ("market", "--url", real.url, "--objects", 3, "--workers", 3)
+        with Terminal(*command) as terminal:
+            terminal.expect(r"such as 'mail-17'(.|\n)*Go on\? \[y/N\]")
+            terminal.type("\n")
+            assert terminal.finish() == 1
+        assert real.status()["events"] == 1
+        done = adasprt(*command, input="")
+        assert done.stderr.startswith("Warning: this job holds objects")
+        assert done.stdout.startswith("Decided 3 of 3 objects")

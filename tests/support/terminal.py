@@ -52,6 +52,9 @@ class Terminal:
             assert self._read(deadline), f"ended without {pattern!r}:\n{self.text[-2000:]}"
         return match
 
+    def type(self, text):
+        os.write(self._keyboard, text.encode())
+
     def press_ctrl_c(self):
         os.write(self._keyboard, b"\x03")
 

@@ -10,10 +10,12 @@ from adasprt.connectors.market.crowds import RecordedCrowd, SimulatedCrowd
 from adasprt.connectors.market.kafka import KafkaLink
 from adasprt.connectors.market.link import HttpLink
 from adasprt.connectors.market.market import Market, Pace
+from adasprt.connectors.market.staff import Shifts
 from adasprt.daemon.service import Daemon
 from adasprt.daemon.settings import load_settings
 from adasprt.offline.files.labels import read_labels
 from adasprt.schemas.errors import AdasprtError, InputError
+from adasprt.schemas.wire.events import ObjectCreated
 from tests.support.broker import free_port
 
 PACE = Pace()
@@ -41,6 +43,10 @@ class Job:
     async def status(self):
         async with Client(self.url, None, patience=60) as client:
             return await client.status()
+
+    async def workers(self):
+        async with Client(self.url, None, patience=60) as client:
+            return await client.workers()
 
 
 def recorded(folder, classes=("0", "1"), objects=30):
@@ -84,6 +90,31 @@ async def test_each_simulated_run_counts_its_own_objects_under_open_routing(log_
         status = await job.status()
     assert [(run.decided, run.decided_before) for run in runs] == [(20, 0)] * 2
     assert (status.decided, status.labels) == (40, sum(run.labels for run in runs))
+
+
+async def test_under_pull_it_notices_a_foreign_object_and_gives_it_no_label(log_settings):
+    job = Job(**log_settings, routing="pull")
+    async with Daemon(job.settings), job.link() as link:
+        await link.send([ObjectCreated("real")])
+        while not (await job.status()).open:  # noqa: ASYNC110
+            await asyncio.sleep(0.05)
+        market = Market(SimulatedCrowd(8, 4, 0), PACE, seed=0)
+        result = await job.run(market)
+        async with Client(job.url, None, patience=60) as client:
+            real = await client.object("real")
+    assert (market.foreign, result.decided, real.labels) == ("real", 8, [])
+
+
+@pytest.mark.parametrize("routing", ["assign", "open", "pull"])
+async def test_workers_on_shifts_say_when_they_leave_and_finish_a_file(routing, tmp_path):
+    job = Job(data_dir=tmp_path, routing=routing, warmup_objects=0)
+    market = Market(recorded(tmp_path, objects=8), Pace(delay=0.01, shifts=Shifts(0.5, 1)), seed=0)
+    async with Daemon(job.settings):
+        running = asyncio.create_task(job.run(market))
+        while not any(worker.away for worker in await job.workers()):
+            assert not (await asyncio.wait([running], timeout=0.02))[0]
+        result = await running
+    assert (market.foreign, result.decided, result.capacity) == (None, 8, 250)
 
 
 async def test_it_waits_out_a_restart_of_the_daemon(tmp_path):
