@@ -123,7 +123,8 @@ class ModelFeed:
         #: Set once there is any model.
         self.arrived = asyncio.Event()
         self._position = 0
-        self._announced = False
+        #: Set once a partition has found that this daemon fits the job.
+        self.announced = asyncio.Event()
         self._adopting, self._changing = asyncio.Lock(), asyncio.Lock()
         self.retry = Retry("following the models", log.clock)
 
@@ -145,11 +146,11 @@ class ModelFeed:
     async def announce(self, writer: Writer) -> None:
         """Before this daemon's first step: be sure of the settings, and stop older releases."""
         async with self._changing:
-            if not self._announced:
+            if not self.announced.is_set():
                 await writer.catch_up(Topic.MODELS, 0)
                 await self._adopt(None, await read_overrides(self._log))
                 await self._log.append([self.overrides.notice()])
-                self._announced = True
+                self.announced.set()
 
     async def change(self, changes: Mapping[str, Any]) -> tuple[Rules, int]:
         """Store live settings, if they are sound. Returns the rules and the stamp that follow."""

@@ -87,6 +87,7 @@ class Refitter:
         writer = await self._log.writer("refit")
         try:
             window = await self._resume(writer)
+            await self._feed.announced.wait()
             await self._refit(writer, window)
         finally:
             await writer.close()

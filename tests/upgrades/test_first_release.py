@@ -67,7 +67,7 @@ def work(daemon, until):
     def answer():
         requests = events.of_type(daemon.read_all("requests"), "label.requested")
         for request in requests:
-            left = sorted({f"w{n}" for n in range(6)} - set(request.get("exclude", ())))
+            left = sorted({f"w{n}" for n in range(5)} - set(request.get("exclude", ())))
             request["worker"] = request["worker"] or next(iter(left), request["request"])
         answers = [events.answer(r) for r in requests if r["worker"] != "w5"]
         if fresh := [each for each in answers if each not in sent][:25]:
@@ -161,6 +161,7 @@ def test_a_rolling_upgrade_on_kafka_stops_it_by_name_and_loses_nothing(old, brok
 def test_a_newer_daemon_that_cannot_start_leaves_the_job_to_it(old, tmp_path):
     with DaemonProcess(command=old, data_dir=tmp_path) as daemon:
         daemon.post(BEGINNING)
+        eventually(lambda: daemon.status()["objects"] == len(OBJECTS))
         assert daemon.stop() == 0
     adasprt("run", *flags(data_dir=tmp_path, http_port=0, classes="a,b"), code=2)
     with DaemonProcess(command=old, data_dir=tmp_path) as daemon:
