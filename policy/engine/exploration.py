@@ -20,8 +20,9 @@ _LABELS_PER_OBJECT = 5
 #: Milliseconds after which labels that no fit has covered stop holding new objects back.
 _REFIT_PATIENCE = 30_000
 
-#: The most of the labels beyond `min_labels` that go to the warm-up, and to audits.
-_SHARES_OF_SPARE = (0.25, 0.03)
+#: The most of the spare labels that go to the warm-up, and to audits. A tight deadline has everyone
+#: at work, which measures them anyway. A tight budget is best spent on finding whom to ask alone.
+_OF_TIME, _OF_MONEY = (0.25, 0.03), 0.7
 #: The most that learning spends on one object, as a share of what its trusted label would cost.
 _SHARE_OF_TRUTH = {Purpose.WARM_UP: 0.5, Purpose.AUDIT: 0.25, Purpose.CHECK: 0.3}
 
@@ -73,14 +74,16 @@ class Exploration:
         """Whether the model has yet to see the warm-up's labels."""
         return self._warm_up_share > 0
 
-    def afford(self, spare: float, objects: float) -> None:
-        """Learn with no more than a share of the `spare` labels that so many objects can get."""
+    def afford(self, in_time: float, in_money: float, objects: float) -> None:
+        """Learn with a share of the labels that so many objects can get beyond their first."""
         rules = self._rules
         warm_up = self._warm_up_share * (self._warm_up_labels - rules.min_labels)
         audits = objects * rules.audit_share * (rules.audit_labels - rules.min_labels)
         self._thrift = tuple(
-            max(0.0, min(1.0, share * spare / wanted)) if wanted > 0 else 1.0
-            for share, wanted in zip(_SHARES_OF_SPARE, (warm_up, audits), strict=True)
+            max(0.0, min(1.0, of_time * in_time / need, _OF_MONEY * in_money / need))
+            if need > 0
+            else 1.0
+            for of_time, need in zip(_OF_TIME, (warm_up, audits), strict=True)
         )
         self._set_quota()
 

@@ -138,7 +138,7 @@ class Pacing:
             self._objects.deadlines.urgent_until = -math.inf
             self.late, self.next_time = 0, math.inf
         if not self.in_use():
-            self._parts.exploration.afford(math.inf, 0)
+            self._parts.exploration.afford(math.inf, math.inf, 0)
             self.short = 0
 
     def _tariff(self, workers: list[Worker] | None, count: float) -> Tariff:
@@ -182,7 +182,8 @@ class Pacing:
             shadow = flows.solve(population, limits, rules.cost, parts.roster.tariff.scale, start)
 
         price = float(flows.prices @ sizes / sizes.sum())
-        parts.exploration.afford(min(labels.sum(), money / price if price else money) - owed, count)
+        affordable = money / price if price else math.inf
+        parts.exploration.afford(labels.sum() - owed, affordable - owed, count)
         # Where only `_ONCE` binds, nothing need be charged: the engine never asks twice.
         charged = np.where(labels < once, shadow.surcharges, 0.0)
         use = np.einsum("ni,nig->g", population, shadow.use) + 1e-9

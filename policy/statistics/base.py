@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from msgspec import Struct
 
@@ -28,8 +28,6 @@ DEPTH = 4
 #: A weak answer also marks a hard object: it adds this share of its shift to both of `sides`.
 HARDER = 0.5
 _PLANNERS_KEPT = 5
-#: The share of `slack` that a deadline takes away.
-_STRICTER = 0.7
 #: A worker adds nothing whose skill is below this, and below this share of the best worker's.
 _LEAST_SKILL, _LEAST_SHARE_OF_BEST = 0.15, 1 / 3
 
@@ -50,6 +48,18 @@ class Verdict(Struct, gc=False):
         """The probabilities as they are published, to six places."""
         pairs = zip(classes, self.probabilities or (), strict=True)
         return {name: int(1e6 * probability + 0.5) / 1e6 for name, probability in pairs}
+
+
+class Tolerance(NamedTuple):
+    """How much worse than the best a worker may be."""
+
+    #: The share of `slack` that is allowed.
+    slack: float = 1.0
+    #: How many times their surcharge a worker is let off, in units of risk.
+    leeway: float = 0.0
+
+
+USUAL, ANYONE = Tolerance(), Tolerance(leeway=math.inf)
 
 
 class Outlook:
@@ -82,40 +92,37 @@ class Outlook:
         self.decisive = decisive
         #: Where a planner may keep the results of `Planner.pays`.
         self.verdicts: dict[tuple[Kind, ...], bool] = {}
-        self._acceptable: dict[tuple[Kind, bool, float], tuple[list[Kind], frozenset[Kind]]] = {}
+        self._acceptable: dict[
+            tuple[Kind, bool, Tolerance], tuple[list[Kind], frozenset[Kind]]
+        ] = {}
 
     def ceiling(self, best: Kind, forced: bool) -> float:
         """The highest risk worth taking: unless a label is forced, it must beat stopping."""
         return math.inf if forced else max(self.stop, self.risk[best])
 
-    def close(self, kind: Kind, best: Kind, leeway: float) -> bool:
-        """Whether a kind is close enough to `best`. With a `leeway` of infinity, any is.
-
-        Under a deadline it is prices that spread the work, so `slack` counts for less. A worker
-        whose time is scarce is let off `leeway` times their surcharge: they are better used on a
-        poor match than left idle.
-        """
-        bar = self.bar[kind]
-        if leeway == math.inf:
+    def close(self, kind: Kind, best: Kind, tolerance: Tolerance) -> bool:
+        """Whether a kind is close enough to `best`."""
+        if tolerance is ANYONE:
             return True
-        if leeway:
-            bar += _STRICTER * (self.risk[kind] - bar) - leeway * surcharge_of(kind)
-        return bar <= self.risk[best]
+        bar = self.bar[kind] + (1 - tolerance.slack) * (self.risk[kind] - self.bar[kind])
+        return bar - tolerance.leeway * surcharge_of(kind) <= self.risk[best]
 
     def acceptable(
-        self, best: Kind, forced: bool, leeway: float = 0.0
+        self, best: Kind, forced: bool, tolerance: Tolerance = USUAL
     ) -> tuple[list[Kind], frozenset[Kind]]:
         """The kinds that pay and are `close` to `best`: best first, and as a set."""
-        found = self._acceptable.get((best, forced, leeway))
+        found = self._acceptable.get((best, forced, tolerance))
         if found is None:
             lowest, ceiling, bar = self.risk[best], self.ceiling(best, forced), self.bar
             kinds = [
                 kind
                 for kind, risk in self.risk.items()
                 if risk <= ceiling
-                and (self.close(kind, best, leeway) if leeway else bar[kind] <= lowest)
+                and (
+                    bar[kind] <= lowest if tolerance is USUAL else self.close(kind, best, tolerance)
+                )
             ]
-            found = self._acceptable[best, forced, leeway] = (kinds, frozenset(kinds))
+            found = self._acceptable[best, forced, tolerance] = (kinds, frozenset(kinds))
         return found
 
 

@@ -1,6 +1,5 @@
 """Assigned routing: adasprt names the worker."""
 
-import math
 from collections.abc import Container, Iterable
 from itertools import chain
 from typing import Any
@@ -14,11 +13,13 @@ from adasprt.policy.engine.routing.base import (
 )
 from adasprt.policy.engine.waiting import Claim, Wait, WaitReason
 from adasprt.policy.engine.worker import Worker
-from adasprt.policy.statistics.base import DEPTH, Outlook, Planner
+from adasprt.policy.statistics.base import ANYONE, DEPTH, USUAL, Outlook, Planner, Tolerance
 from adasprt.policy.statistics.kinds import Kind
 from adasprt.schemas.stored.state import OpenObject, Purpose
 
-#: The share of a surcharge that is let off rather than leave its worker idle.
+#: Under a deadline it is prices that spread the work, and only this share of `slack` is left.
+_SLACK_IN_A_HURRY = 0.3
+#: A worker whose time is scarce is better used on a poor match than left idle.
 _LEEWAY = 3.0
 
 
@@ -54,7 +55,7 @@ class Assign(Routing):
 
     def _by_regret(self) -> bool:
         """Whether a free worker takes the object that suits them best, rather than the oldest."""
-        return self._roster.attendance is not None
+        return self._roster.attendance is not None or self._roster.tariff.scale > 1
 
     def _choose_from_roster(
         self, object: OpenObject, planner: Planner[Any], belief: Any, forced: bool
@@ -90,7 +91,7 @@ class Assign(Routing):
             here = self._best_kind(object, outlook, roster.absent)
             if here is None or outlook.risk[here] > outlook.ceiling(best, forced):
                 reason = self._why_absent(unasked(object, roster.members[best]))
-                return Wait(reason, None, outlook.acceptable(best, forced, math.inf)[1])
+                return Wait(reason, None, outlook.acceptable(best, forced, ANYONE)[1])
             # Under a deadline, prices already allow for how seldom a worker is there.
             best = best if labels and self._deadlines else here
         ranking: Iterable[Kind]
@@ -99,11 +100,11 @@ class Assign(Routing):
         if forced and self._exploration.draws_at_random(object):
             if drawn := self._exploration.draw(object, roster.active):
                 return drawn
-            ranking, kinds = outlook.acceptable(best, forced, math.inf)
+            ranking, kinds = outlook.acceptable(best, forced, ANYONE)
             kinds = None if object.purpose is Purpose.AUDIT else kinds
         elif self._by_regret():
-            leeway, claim = self._claim(object, outlook, best)
-            ranking, kinds = outlook.acceptable(best, forced, leeway)
+            tolerance, claim = self._claim(object, outlook, best)
+            ranking, kinds = outlook.acceptable(best, forced, tolerance)
         else:
             ranking, kinds = outlook.acceptable(best, forced)
         for free in filter(None, map(roster.free.get, ranking)):
@@ -179,21 +180,27 @@ class Assign(Routing):
             if drawn := self._exploration.draw(object, left):
                 return drawn
         elif not left[0].free:
-            leeway, claim = self._claim(object, outlook, best) if self._by_regret() else (0.0, None)
+            tolerance, claim = (
+                self._claim(object, outlook, best) if self._by_regret() else (USUAL, None)
+            )
             lowest, ceiling, bar = risk[best], outlook.ceiling(best, forced), outlook.bar
             left = [
                 worker
                 for worker in left
                 if risk[kind := worker.kind] <= ceiling
-                and (outlook.close(kind, best, leeway) if leeway else bar[kind] <= lowest)
+                and (
+                    bar[kind] <= lowest
+                    if tolerance is USUAL
+                    else outlook.close(kind, best, tolerance)
+                )
             ]
         for worker in left:
             if worker.free:
                 return worker
         return Wait("busy", [worker.id for worker in left], None, claim)
 
-    def _claim(self, object: OpenObject, outlook: Outlook, best: Kind) -> tuple[float, Claim]:
-        """The object's leeway for workers who are worse than `best`, and its claim on them.
+    def _claim(self, object: OpenObject, outlook: Outlook, best: Kind) -> tuple[Tolerance, Claim]:
+        """The object's tolerance of workers who are worse than `best`, and its claim on them.
 
         One that is nearly due cannot wait. It has only stopping to compare a worker with, and
         comes first of all if it still lacks `min_labels`.
@@ -205,8 +212,16 @@ class Assign(Routing):
             base = outlook.risk[best] + 2 * outlook.risk[next(reversed(outlook.risk))] + 1
         else:
             base = outlook.stop
-        leeway = _LEEWAY * self._rules.cost * bool(self._deadlines) if patient else math.inf
-        return leeway, Claim(outlook, base, (outlook.place, patient))
+        return self._tolerance() if patient else ANYONE, Claim(
+            outlook, base, (outlook.place, patient)
+        )
+
+    def _tolerance(self) -> Tolerance:
+        """`slack` counts in prices, so a budget that raises them would widen it."""
+        slack = 1 / max(1.0, self._roster.tariff.scale)
+        if self._deadlines:
+            return Tolerance(min(slack, _SLACK_IN_A_HURRY), _LEEWAY * self._rules.cost)
+        return USUAL if slack == 1 else Tolerance(slack)
 
     def _last_resort(
         self, object: OpenObject, useless: list[str], others: list[str] | None
