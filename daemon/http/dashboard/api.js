@@ -26,11 +26,12 @@ const token = {
 };
 
 /** A route's JSON. An error has the reply's `status`, if there was a reply. */
-async function get(route, query = {}) {
+async function callRoute(route, options, secret) {
   // A header holds bytes, so the token goes as UTF-8.
-  const bytes = String.fromCharCode(...new TextEncoder().encode(token.value));
+  const bytes = String.fromCharCode(...new TextEncoder().encode(secret));
   // The address is relative, so that a proxy may serve the daemon under a prefix.
-  const response = await fetch(`v1/${route}?${new URLSearchParams(query)}`, {
+  const response = await fetch(`v1/${route}`, {
+    ...options,
     headers: bytes ? { Authorization: `Bearer ${bytes}` } : {},
     signal: AbortSignal.timeout(ANSWER_WITHIN),
   }).catch(() => {
@@ -40,6 +41,8 @@ async function get(route, query = {}) {
   const problem = await response.json().catch(() => ({}));
   throw Object.assign(new Error(problem.error ?? `status ${response.status}`), { status: response.status });
 }
+
+const get = (route, query = {}) => callRoute(`${route}?${new URLSearchParams(query)}`, {}, token.value);
 
 /** A part of the page with a call of its own. Only the latest call's result is shown. */
 class Panel {

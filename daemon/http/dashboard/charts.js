@@ -89,7 +89,7 @@ function classStyle(label, leading) {
 
 function loadStyle(worker) {
   if (job.routing === "open") return "free";
-  if (!worker.active || worker.resting) return "away";
+  if (!worker.active || worker.away || worker.resting) return "away";
   if (worker.open_requests >= worker.capacity) return "full";
   return worker.open_requests ? "working" : "free";
 }

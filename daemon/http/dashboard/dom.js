@@ -47,3 +47,5 @@ function duration(seconds) {
   if (seconds < 7200) return `${count(seconds / 60)} min`;
   return seconds < 172800 ? `${count(seconds / 3600)} h` : `${count(seconds / 86400)} days`;
 }
+
+const when = (time) => new Date(time).toLocaleString();

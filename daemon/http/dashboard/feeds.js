@@ -18,7 +18,7 @@ const decisionsPanel = new Panel({
         "tr",
         {},
         cell("name", html("a", { href: objectAddress(decision.object) }, named(decision.object))),
-        cell("", className(decision.label)),
+        cell("", decision.doubt !== "no_labels" && className(decision.label), decision.doubt && html("span", { class: "tag" }, DOUBTS[decision.doubt])),
         cell("number", percent(decision.confidence), unchecked(decision) && html("abbr", { title: "unchecked" }, "*")),
         cell("number", count(decision.labels.length)),
         cell("roomy soft", REASONS[decision.reason] ?? decision.reason),

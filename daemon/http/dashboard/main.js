@@ -4,7 +4,7 @@
 const [POLL_EVERY, POLL_AT_LEAST_EVERY] = [2, 16];
 
 let [timer, failures, lastHeard] = [0, 0, null];
-let [paused, polling] = [false, false];
+let polling = false;
 
 function showPulse(style, words) {
   byId("pulse").className = style;
@@ -21,14 +21,15 @@ function showJob() {
   board.classList.toggle("open-routing", job.routing === "open");
   board.classList.toggle("many", manyClasses());
   showFirstSteps();
-  showPulse(paused ? "soft" : "good", paused ? "Paused" : "Live");
+  showPulse(job.paused ? "warn" : "good", job.paused ? "Paused" : "Live");
   showNotices();
   showTotals();
   showAssurance();
+  showLimits();
   drawBoundaries();
 
-  objectPanel.follow(shownObject?.closed_at ? job.corrections : `${job.events} ${job.requests} ${job.model}`, 30);
-  if (!choosingDecision()) decisionsPanel.follow(job.decided + job.corrections, 30);
+  objectPanel.follow(shownObject?.closed_at ? job.corrections + job.reopened : `${job.events} ${job.requests} ${job.model}`, 30);
+  if (!choosingDecision()) decisionsPanel.follow(job.decided + job.reopened + job.corrections, 30);
   deadLettersPanel.follow(job.dead_letters, 30);
   // Listing workers costs the daemon time in proportion to their number.
   const seconds = Math.min(4 + workerTotal / 1000, 60);
@@ -48,7 +49,7 @@ function askForToken() {
 
 async function poll() {
   clearTimeout(timer);
-  if (polling || paused || document.hidden) return;
+  if (polling || document.hidden) return;
   polling = true;
   const [status] = await Promise.allSettled([get("status")]);
   polling = false;
@@ -69,12 +70,6 @@ byId("sign-in").addEventListener("submit", (event) => {
   event.preventDefault();
   token.save(byId("token").value.trim());
   byId("token").value = "";
-  poll();
-});
-byId("pause").addEventListener("click", () => {
-  paused = !paused;
-  show("pause", paused ? "Resume" : "Pause");
-  if (paused) showPulse("soft", "Paused");
   poll();
 });
 document.addEventListener("visibilitychange", () => byId("sign-in").hidden && poll());

@@ -20,6 +20,8 @@ const notice = (style, title, words) =>
 
 function showNotices() {
   const notices = job.problems.map((problem) => notice("bad", "Needs attention", problem));
+  if (job.paused) notices.push(notice("warn", "The job is paused", "It makes no new requests until it is resumed. Labels still count."));
+  notices.push(...job.warnings.map((warning) => notice("warn", "Warning", warning)));
   const answers = job.labels + job.declined;
   const source = `GET /v1/requests${job.log === "kafka" ? ` or the topic ${job.job}.requests` : ""}`;
   const advice = `Check that your marketplace reads ${source}, and sends label.submitted for each answer.`;
@@ -62,7 +64,9 @@ function showFirstSteps() {
         post({ type: "worker.updated", worker: "worker-1" }),
       ),
     step("Create the objects to label.", post({ type: "object.created", object: "object-1" })),
-    step("Read which labels to buy.", curl("requests")),
+    job.routing === "pull"
+      ? step("Ask for work when a worker is free.", `${curl("workers/worker-1/next")} -X POST`)
+      : step("Read which labels to buy.", curl("requests")),
     step("Send each answer back.", post({ type: "label.submitted", object: "object-1", worker: "worker-1", label: job.classes[1] })),
     step("Read the decisions.", curl("decisions")),
   );

@@ -26,9 +26,11 @@ function describe(object) {
     waiting: () => [" is waiting"],
     cancelled: () => [" is cancelled"],
   }[object.state]();
-  const when = (time) => new Date(time).toLocaleString();
   const notes = [
     object.request ? `The request expires at ${when(object.request.expires_at)}.` : object.explanation,
+    object.doubt === "tie" && "It is a tie: its labels speak as much for another class.",
+    object.doubt === "no_labels" && "Nobody answered, so that is a guess from the prior alone.",
+    object.due && `It is due at ${when(object.due)}.`,
     object.purpose && `It gets extra labels to measure the workers (${object.purpose}).`,
     !object.purpose && overshoots(object) && "Warm-up, audits, min_labels and unrequested labels can carry a path past a boundary.",
     object.passed.length && `${counted(object.passed.length, "worker")} declined or did not answer.`,

@@ -15,6 +15,7 @@ _SCRIPTS = (
     "notices",
     "totals",
     "trusted",
+    "limits",
     "object",
     "feeds",
     "workers",

@@ -1,6 +1,7 @@
 // Everything that comes straight from the status: spend, progress, figures and partitions.
 
 const REASONS = { boundary: "boundary", max_labels: "label cap", exhausted: "nobody left", verified: "true label", trusted: "trusted worker" };
+const DOUBTS = { tie: "tie", no_labels: "no labels" };
 const WAITS = {
   busy: "for a good worker",
   learning: "while the model is young",
@@ -11,6 +12,10 @@ const WAITS = {
   no_trusted_worker: "with no trusted worker",
   awaiting_audits: "for audits",
   too_few_workers: "with too few workers",
+  away: "for workers who are away",
+  unanswered: "for workers who stayed silent",
+  paused: "while the job is paused",
+  sharing_budget: "while the budget is shared out",
 };
 
 /** Parts of a bar, as pairs of style and amount. The page's policy allows no style attributes. */
@@ -25,7 +30,7 @@ function segments(parts, whole) {
 function showSpend() {
   // An object that was settled by its true label saved nothing, so it adds nothing to the baseline.
   const verified = job.decisions.verified ?? 0;
-  const earned = job.decided - verified;
+  const earned = job.decided + job.reopened - verified;
   const [spent, fixed] = [job.decided_labels, job.fixed_overlap * earned];
   const saving = (labels) => Math.round(100 * (1 - labels / fixed));
   const worded = (share) => (share ? `${count(Math.abs(share))}% ${share > 0 ? "fewer" : "more"} labels` : "About the same");
@@ -73,6 +78,7 @@ function showProgress() {
   show(
     "progress-note",
     listed("Decided by", job.decisions, (key, n) => `${REASONS[key] ?? key} ${n}`),
+    listed("In doubt", job.doubts, (key, n) => `${DOUBTS[key] ?? key} ${n}`),
     listed("Waiting", job.waiting, (key, n) => `${n} ${WAITS[key] ?? key}`),
   );
 }
@@ -88,7 +94,7 @@ function showFigures() {
     figure("Open requests", count(job.open_requests), `${count(job.expired)} expired, ${count(job.declined)} declined`),
     job.routing === "open"
       ? figure("Workers", "Anyone", "open routing")
-      : figure("Active workers", count(job.active_workers), `${count(job.resting_workers)} resting`, job.open && !job.active_workers ? "bad" : ""),
+      : figure("Active workers", count(job.active_workers), `${count(job.away_workers)} away, ${count(job.resting_workers)} resting`, job.open && !job.active_workers ? "bad" : ""),
     job.model
       ? figure("Model", `Version ${count(job.model)}`, counted(job.model_labels, "label") + fitted)
       : figure("Model", "None yet", "fitted as labels come in"),

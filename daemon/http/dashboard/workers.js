@@ -10,8 +10,8 @@ let workerTotal = 0;
 
 function workerRow(worker) {
   const rate = (style, share) => cell(`number ${style}`, worker.measured ? percent(share) : "–");
-  const assigned = job.routing === "assign";
-  const state = !worker.announced ? "unannounced" : !worker.active ? "inactive" : worker.resting && "resting";
+  const assigned = job.routing !== "open";
+  const state = !worker.announced ? "unannounced" : !worker.active ? "inactive" : worker.away ? "away" : worker.resting && "resting";
   const chooser = html("button", { type: "button", class: "link", "data-confusion": worker.worker }, named(worker.worker));
   return html(
     "tr",

@@ -228,3 +228,48 @@ def test_100_000_workers_are_paged_sorted_and_found(browser, tmp_path):
             page.get_by_label("Filter workers by id").fill("54321")
             expect(page.locator("#worker-rows bdi")).to_have_text(["w54321"])
             assert page.locator("*").count() < 2000
+
+
+def test_an_operator_pauses_the_job_and_changes_its_limits_with_the_admin_token(browser, tmp_path):
+    with (
+        DaemonProcess(data_dir=tmp_path, http_admin_token="é few") as daemon,
+        tab(browser, daemon.url, expected=["403", "400"], **PHONE) as page,
+    ):
+        note = page.locator("#limits-note")
+
+        def settings(*names):
+            return [daemon.get("/v1/settings")[name] for name in names]
+
+        def confirm(token):
+            page.get_by_label("Admin token").fill(token)
+            page.keyboard.press("Enter")
+
+        page.get_by_role("button", name="Pause").tap()
+        confirm("wrong")
+        expect(note).to_have_text("The daemon refused that admin token.")
+        assert settings("paused") == [False]
+        confirm("é few")
+        expect(page.locator("#notices")).to_contain_text("The job is paused")
+        daemon.post([events.worker("ann"), events.created("a"), events.created("b")])
+        eventually(lambda: daemon.status()["waiting"] == {"paused": 2})
+
+        page.get_by_label("Cost", exact=True).fill("0.01")
+        page.get_by_label("Budget", exact=True).fill("<b>lots")
+        page.get_by_label("Deadline", exact=True).fill("90")
+        page.get_by_label("Unit of time").select_option("minutes")
+        tick(page)
+        page.get_by_role("button", name="Apply").tap()
+        expect(note).to_contain_text(re.compile("^budget: .*<b>lots.* Nothing was changed"))
+        assert settings("cost", "decide_within") == [2**-6, None]
+        page.get_by_label("Budget", exact=True).fill("1")
+        page.keyboard.press("Enter")
+        expect(note).to_have_text("Changed, for the whole job.")
+        assert settings("cost", "budget", "decide_within") == [0.01, 1, 5400]
+
+        page.get_by_role("button", name="Resume").tap()
+        eventually(lambda: daemon.status()["doubts"] == {"no_labels": 1})
+        tick(page)
+        expect(page.locator("#pulse")).to_have_text("Live")
+        expect(page.locator("#money-legend")).to_have_text("1 held by open requests")
+        expect(page.locator("#decision-rows td").nth(1)).to_have_text("no labels")
+        assert overflow(page) == 0
