@@ -76,10 +76,11 @@ class Job:
             self._use_roster()
         engine.handle(event)
         self._events_since_fit += 1
-        if engine.has_evidence(self._unfed):
-            self._learn()
-        if not self._roster_changed and engine.needs_plan():
-            engine.work(_PORTION)
+        if engine.needs_care(self._unfed):
+            if engine.has_evidence(self._unfed):
+                self._learn()
+            if not self._roster_changed and engine.needs_plan():
+                engine.work(_PORTION)
         return engine.take_outputs()
 
     def update(self, rules: Rules) -> list[Output]:

@@ -61,8 +61,8 @@ class Attendance:
     ) -> list[tuple[float, float]]:
         """Each worker's labels a second while at work, and over all, for this partition.
 
-        What lies back `memory` seconds then fades to 1/e. A worker's idle time is there for every
-        partition, so each counts on its share.
+        What lies back `memory` seconds then fades to 1/e. A worker who is idle here may be at work
+        for another partition, so each counts on an even share, or on what it has been getting.
         """
         for worker in workers:
             self.book(worker, now)
@@ -75,10 +75,10 @@ class Attendance:
             pace = (labels + _CROWD_LABELS) / max(
                 sheet.working + _CROWD_LABELS * seconds_each, 1e-3
             )
-            seconds = sheet.working + sheet.idle + sheet.absent
-            there = sheet.working + sheet.idle / self._partitions
-            here = worker.present / self._partitions
-            share = _NOW * here + (1 - _NOW) * there / seconds if seconds else here
+            there = sheet.working + sheet.idle
+            ours = max(sheet.working / there if there else 0.0, 1 / self._partitions)
+            share = there / (there + sheet.absent) if there + sheet.absent else worker.present
+            share = ours * (_NOW * worker.present + (1 - _NOW) * share)
             found.append((pace, pace * share))
         fading = math.exp(-max(0.0, now - self._faded) / memory)
         self._span, self._faded = self.span(now) * fading, now

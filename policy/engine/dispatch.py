@@ -126,7 +126,9 @@ class Dispatcher:
             object.purpose = self.exploration.purpose(object)
             self.objects.changed[object.id] = object
         if not self.escalation.in_use:
-            step = self._choose(object)
+            step = self.routing.choose(object)
+            if step is ASK_AGAIN:
+                step = self._ask_again(object)
         elif not self.roster.trusted.keys().isdisjoint(object.labels):
             self.take_trusted_label(object, next(filter(self.roster.trusted.get, object.labels)))
             return
@@ -134,7 +136,7 @@ class Dispatcher:
             if self.escalation.outdated:
                 self.follow_trusted()
             step = self.escalation.choose(object, self.routing, partial(self._choose, object))
-        if isinstance(step, str) or not object.request:
+        if not object.request or type(step) is str:
             self._take(object, step)
         elif object.asked is None and isinstance(step, Wait) and step.reason == "away":
             self.objects.withdraw(object, "worker_away")
@@ -169,32 +171,38 @@ class Dispatcher:
     def _choose(self, object: OpenObject) -> Step:
         """The next step among the ordinary workers."""
         step = self.routing.choose(object)
-        if step is ASK_AGAIN:
-            self.objects.ask_again(object, object.lapsed)
-            step = self.routing.choose(object)
-        return step
+        return self._ask_again(object) if step is ASK_AGAIN else step
+
+    def _ask_again(self, object: OpenObject) -> Step:
+        self.objects.ask_again(object, object.lapsed)
+        return self.routing.choose(object)
 
     def _take(self, object: OpenObject, step: Step) -> None:
-        """Do as routing says, as far as the budget allows."""
-        if 0 < object.due <= self.objects.now and not isinstance(step, str):
-            step = "deadline"
-        if self.purse.limited and not isinstance(step, str):
-            price = self.purse.cheapest() if isinstance(step, Wait) else self._price(step)
-            answer = self.purse.afford(price, not object.labels)
-            if answer != "yes":
-                # While the job is paused, the budget may yet be raised.
-                step = "budget" if answer == "no" and not self.objects.rules.paused else _FOR_MONEY
+        """Do as routing says, as far as time and money allow."""
+        if self.objects.paced and not isinstance(step, str):
+            step = self._within_limits(object, step)
         if isinstance(step, Wait):
             self.waiting.park(object, step)
-            return
-        if isinstance(step, str):
+        elif isinstance(step, str):
             self.decide(object, step)
-            return
-        self.waiting.leave(object)
-        if step is None:
-            self.objects.request(object, None, self._price(None), self.routing.exclude(object))
         else:
-            self.objects.request(object, step, step.record.price, None)
+            self.waiting.leave(object)
+            if step is None:
+                self.objects.request(object, None, self._price(None), self.routing.exclude(object))
+            else:
+                self.objects.request(object, step, step.record.price, None)
+
+    def _within_limits(self, object: OpenObject, step: Worker | Wait | None) -> Step:
+        if 0 < object.due <= self.objects.now:
+            return "deadline"
+        if not self.purse.limited:
+            return step
+        price = self.purse.cheapest() if isinstance(step, Wait) else self._price(step)
+        answer = self.purse.afford(price, not object.labels)
+        if answer == "yes":
+            return step
+        # While the job is paused, the budget may yet be raised.
+        return "budget" if answer == "no" and not self.objects.rules.paused else _FOR_MONEY
 
     def _price(self, worker: Worker | None) -> float:
         return self.roster.highest_price() if worker is None else worker.record.price
@@ -237,7 +245,10 @@ class Dispatcher:
             most -= 1
             if waiting.leave(object) and len(freed) == 1 and not self.routing.anonymous:
                 # Nothing has changed since it was weighed, but that this worker is free.
-                self._take(object, worker)
+                if self.objects.paced:
+                    self._take(object, worker)
+                else:
+                    self.objects.request(object, worker, worker.record.price, None)
             else:
                 self.advance(object)
         return most

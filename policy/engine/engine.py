@@ -60,15 +60,15 @@ class Engine:
 
     def handle(self, event: Event) -> None:
         """Apply an event. One that cannot be used raises `InputError` and changes nothing."""
-        if isinstance(event, WorkerUpdated):
+        if type(event) is WorkerUpdated:
             self._update_worker(event)
             return
-        if isinstance(event, WorkWanted):
+        if type(event) is WorkWanted:
             check_routing(event, self.statistics.rules.routing)
             self._asks.handle(event)
             self._note_roster()
         else:
-            self._handlers.handle(event)
+            self._handlers.handle(event)  # type: ignore[arg-type]
         if self._roster.freed or self._waiting.held or self._dispatcher.escalation.released:
             self._dispatcher.hand_out(_MOVES_PER_EVENT)
 
@@ -166,7 +166,7 @@ class Engine:
 
     def needs_plan(self) -> bool:
         """Whether `work` would plan again for a deadline or the budget."""
-        return self._pacing.is_due() or self._purse.wants_round()
+        return self._objects.paced and (self._pacing.is_due() or self._purse.wants_round())
 
     def work(self, most: int) -> None:
         """Decide, expire, forget, weigh again and hand out, up to `most` objects of each."""
@@ -198,8 +198,16 @@ class Engine:
         notes, self._objects.notes = self._objects.notes, []
         return notes
 
+    def needs_care(self, labels: int) -> bool:
+        """`has_evidence` or `needs_plan`, in one call for a caller who asks after every event."""
+        objects = self._objects
+        evidence = objects.evidence
+        if len(evidence.labels) >= labels or evidence.gold or evidence.retracted:
+            return True
+        return objects.paced and self.needs_plan()
+
     def has_evidence(self, labels: int) -> bool:
-        """Whether `take_evidence` would give this many labels, or a true one."""
+        """Whether `take_evidence` would give this many labels, a true one or a retraction."""
         evidence = self._objects.evidence
         return len(evidence.labels) >= labels or bool(evidence.gold or evidence.retracted)
 

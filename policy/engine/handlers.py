@@ -69,14 +69,16 @@ class Handlers:
         if new and not self._waiting.is_next(object):
             self._waiting.hold(object)
         else:
-            self._waiting.leave(object)
+            if not new:
+                self._waiting.leave(object)  # Its place in line may have changed.
             self._dispatcher.advance(object)
 
     def take_label(self, event: LabelSubmitted, id: str, object: OpenObject | None) -> None:
         """Count a worker's answer, and go on."""
         objects, worker = self._objects, str(event.worker)
-        label = label_of(event, self._classes)
-        object = object or objects.add(id)
+        label = None if event.label is None else self._classes.index(event.label)
+        if object is None:
+            object = objects.add(id)
         # Under a budget, a label costs what its request was allowed at.
         agreed = object.price if object.asked == worker and self._purse.limited else None
         revised, before = event.revision and worker in object.labels, len(object.labels)
@@ -84,21 +86,24 @@ class Handlers:
             return
         objects.open_labels += len(object.labels) - before
         objects.changed[id] = object
-        if label is not None and objects.roster.workers[worker].record.trusted:
+        roster = objects.roster
+        if roster.announced_trusted and label is not None and roster.workers[worker].record.trusted:
             self._close_request(object, worker, event.request)
             self._dispatcher.take_trusted_label(object, sys.intern(worker))
-        elif revised:
-            self._dispatcher.advance(object)
-        else:
-            self._heard_from(object, worker, event.request)
+            return
+        if (object.request or object.lapsed) and not revised:
+            self._close_request(object, worker, event.request)
+        self._dispatcher.advance(object)
 
     def take_late_label(self, event: LabelSubmitted, id: str, _: None) -> None:
         """Count an answer for the model. Only a trusted one can change the decision."""
         objects, worker = self._objects, str(event.worker)
         label, closed = label_of(event, self._classes), objects.recall(id)
         assert closed is not None
-        counted = list(closed.labels)[: len(closed.weights) - 1]
-        if worker not in closed.labels:
+        counted: list[str] = []
+        if worker in closed.labels:
+            counted = list(closed.labels)[: len(closed.weights) - 1]
+        else:
             require_room(closed.labels)
         if not self._accept(event, id, closed, worker, label, None):
             return
@@ -137,7 +142,8 @@ class Handlers:
         if worker not in object.passed:
             object.passed += (sys.intern(worker),)
         objects.changed[id] = object
-        self._heard_from(object, worker, event.request)
+        self._close_request(object, worker, event.request)
+        self._dispatcher.advance(object)
 
     def reopen(self, event: ObjectReopened, id: str, _: None) -> None:
         """Weigh a decided object afresh. One with a true label is decided by that again."""
@@ -216,7 +222,7 @@ class Handlers:
             record = objects.roster.worker(worker).record
             worker = record.id
             price = record.price if price is None else price
-            record.spend = record.paid + price
+            record.spend = (record.spend or record.paid) + price
             record.labels += 1
             totals.labels += 1
             totals.spend += price
@@ -238,12 +244,8 @@ class Handlers:
             exploration.note_label(objects.now)
         return True
 
-    def _heard_from(self, object: OpenObject, worker: str, request: str | int | None) -> None:
-        """Go on after a label or a decline, which may answer the open request."""
-        self._close_request(object, worker, request)
-        self._dispatcher.advance(object)
-
     def _close_request(self, object: OpenObject, worker: str, request: str | int | None) -> None:
+        """After a label or a decline, which may answer the open request."""
         objects = self._objects
         if object.lapsed:
             object.lapsed = tuple(id for id in object.lapsed if id != worker)

@@ -64,6 +64,8 @@ class Objects:
         self.changed: dict[str, OpenObject | bytes | None] = {}
         self.request_prefix = f"{statistics.rules.job}-{partition}-"
         self.now = self._opening = 0
+        #: Whether there has been a deadline or a budget since this engine started.
+        self.paced = False
         self.rescore(statistics)
 
     def rescore(self, statistics: Statistics[Any]) -> None:
@@ -71,6 +73,7 @@ class Objects:
         self.statistics, self.rules = statistics, statistics.rules
         self.remembered.retention = self.rules.retention
         self.deadlines.allowed = 1000 * (self.rules.decide_within or math.inf)
+        self.paced |= self.rules.decide_within is not None or self.rules.budget is not None
         self.set_time(self.now)
 
     def set_time(self, now: int) -> None:
@@ -118,7 +121,7 @@ class Objects:
     def set_due(self, object: OpenObject, due: int) -> None:
         """Give an object a deadline of its own, in milliseconds."""
         self.deadlines.remove(object)
-        object.due = max(1, due)
+        object.due, self.paced = max(1, due), True
         self.deadlines.add(object)
 
     def request(

@@ -135,6 +135,7 @@ class Pacing:
         self._rules = rules
         if not self._objects.deadlines and self._objects.rules.decide_within is None:
             self._timetable = self._parts.roster.attendance = None
+            self._parts.roster.priced = self._parts.roster.tariff.scale > 1
             self._objects.deadlines.urgent_until = -math.inf
             self.late, self.next_time = 0, math.inf
         if not self.in_use():

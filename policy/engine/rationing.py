@@ -84,4 +84,5 @@ class Rationing:
 
     def _mistake(self) -> float:
         """No risk is higher."""
-        return min(max(column) for column in zip(*self._objects.rules.cost_matrix, strict=True))
+        columns = zip(*self._objects.rules.cost_matrix, strict=True)
+        return float(min(map(max, columns)))

@@ -77,6 +77,8 @@ class Roster:
         self.turning_up = False
         self.changed: dict[str, WorkerRecord] = {}
         self.tariff = Tariff()
+        #: Whether that is a deadline's, or raises the prices.
+        self.priced = False
         self.attendance: Attendance | None = None
         #: Seconds since the epoch.
         self.now = 0.0
@@ -160,6 +162,7 @@ class Roster:
     def set_tariff(self, tariff: Tariff) -> None:
         """Plan at other prices from here on."""
         self.tariff = tariff
+        self.priced = self.attendance is not None or tariff.scale > 1
         self.kinds_changed = True
         for worker in (*self.active, *self.trusted.values()):
             self._apply_tariff(worker)
@@ -177,8 +180,8 @@ class Roster:
         requests[object.id] = object
         if len(requests) < worker.share and self._offers:
             self.free[worker.kind].move_to_end(worker.id)
-        else:
-            self.dismiss(worker)
+        elif worker.free:
+            self._remove_free(worker)
 
     def release(self, worker: Worker, object: OpenObject, answered: bool) -> None:
         """Take a request back. An answer wipes the worker's run of expired requests."""

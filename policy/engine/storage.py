@@ -117,6 +117,7 @@ def _reopen(parts: Dispatcher, objects: list[OpenObject]) -> list[OpenObject]:
     for object in objects:
         parts.objects.open[object.id] = object
         parts.objects.deadlines.add(object)
+        parts.objects.paced |= object.due > 0
         parts.objects.open_labels += len(object.labels)
         if object.workers is not None:
             object.workers = tuple(map(sys.intern, object.workers))

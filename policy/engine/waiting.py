@@ -111,7 +111,7 @@ class _SharedLine(_Line):
     __slots__ = ("but", "group", "key", "kinds", "live")
 
     def __init__(self, key: _LineKey) -> None:
-        super().__init__()
+        self.heap = []
         self.kinds, self.but, self.group = self.key = key
         self.live = 0
 
@@ -177,7 +177,8 @@ class WaitingRoom:
         self._serial += 1
         before = self.parked.get(sequence)
         if before is None:
-            self._release(sequence)
+            if held := self.held.pop(sequence, None):
+                held.object = None
         else:
             self.parked.move_to_end(sequence)
             line = before.shared
@@ -226,7 +227,8 @@ class WaitingRoom:
         """Take an object out, if it is here. True if a free worker is all that it lacked."""
         ticket = self.parked.pop(object.sequence, None)
         if ticket is None:
-            self._release(object.sequence)
+            if held := self.held.pop(object.sequence, None):
+                held.object = None
             return False
         self._void(ticket)
         return ticket.reason == "busy" and ticket.serial > self._outdated
@@ -291,10 +293,6 @@ class WaitingRoom:
 
     def _line_to_hold(self, object: OpenObject) -> _Line:
         return self._held_for_anyone if object.workers is None else self._held_with_list
-
-    def _release(self, sequence: int) -> None:
-        if held := self.held.pop(sequence, None):
-            held.object = None
 
     def _void(self, ticket: _Ticket) -> None:
         ticket.object = None

@@ -29,6 +29,10 @@ class Assign(Routing):
     Whether to go on at all is judged by all active workers, since those who are away come back.
     """
 
+    #: Whether a free worker takes the object that suits them best, and not the oldest, even where
+    #: no deadline or budget has raised the prices.
+    _by_regret = False
+
     def can_ask(self, object: OpenObject) -> bool:
         """Whether anyone active may label the object."""
         if object.workers is None:
@@ -42,24 +46,15 @@ class Assign(Routing):
             return self._statistics.for_roster(pool)
         return self._statistics.for_anyone(roster.mean_price())
 
-    def _find(self, object: OpenObject, planner: Planner[Any], belief: Any, forced: bool) -> Step:
-        if object.workers is None:
-            return self._choose_from_roster(object, planner, belief, forced)
-        return self._choose_from_list(object, object.workers, planner, belief, forced)
-
     def _while_partial(self, stage: int, belief: Any) -> Step:
         """Stop by the first few workers' tables only if the usual crowd's would stop too."""
         if self._roster.active and not self._statistics.for_anyone(1.0).settled(stage, belief):
             return READING_ROSTER
         return "boundary"
 
-    def _by_regret(self) -> bool:
-        """Whether a free worker takes the object that suits them best, rather than the oldest."""
-        return self._roster.attendance is not None or self._roster.tariff.scale > 1
-
-    def _choose_from_roster(
-        self, object: OpenObject, planner: Planner[Any], belief: Any, forced: bool
-    ) -> Step:
+    def _find(self, object: OpenObject, planner: Planner[Any], belief: Any, forced: bool) -> Step:
+        if object.workers is not None:
+            return self._choose_from_list(object, object.workers, planner, belief, forced)
         roster, labels, passed = self._roster, object.labels, object.passed
         if not roster.active:
             return NOBODY_ACTIVE
@@ -102,7 +97,7 @@ class Assign(Routing):
                 return drawn
             ranking, kinds = outlook.acceptable(best, forced, ANYONE)
             kinds = None if object.purpose is Purpose.AUDIT else kinds
-        elif self._by_regret():
+        elif self._by_regret or self._roster.priced:
             tolerance, claim = self._claim(object, outlook, best)
             ranking, kinds = outlook.acceptable(best, forced, tolerance)
         else:
@@ -181,7 +176,9 @@ class Assign(Routing):
                 return drawn
         elif not left[0].free:
             tolerance, claim = (
-                self._claim(object, outlook, best) if self._by_regret() else (USUAL, None)
+                self._claim(object, outlook, best)
+                if (self._by_regret or self._roster.priced)
+                else (USUAL, None)
             )
             lowest, ceiling, bar = risk[best], outlook.ceiling(best, forced), outlook.bar
             left = [

@@ -7,9 +7,7 @@ class Pull(Assign):
     """As `Assign`, with nobody free but the worker who is asking. `asks.py` sees to that."""
 
     starts_slowly = False
-
-    def _by_regret(self) -> bool:
-        return True
+    _by_regret = True
 
     def asks_again(self) -> bool:
         """Whether a request that expired may go to the same worker again."""
