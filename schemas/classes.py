@@ -10,10 +10,10 @@ from adasprt.schemas import limits
 from adasprt.schemas.errors import InputError
 
 Label = str | bool | int | float
-#: An object's own prior as it is kept: two probabilities, or for more classes two bytes each.
+#: An object's own prior as it is kept: two probabilities, or for more classes bytes.
 Prior = tuple[float, ...] | bytes
-#: Those bytes hold minus the logarithm of a probability, in steps of one over this.
-PRIOR_STEPS = 3000
+#: Up to this many classes, two bytes hold minus each probability's logarithm, in such steps.
+FINE_PRIORS, PRIOR_STEPS = 50, 3000
 
 _NAMES_SHOWN = 12
 
@@ -77,5 +77,12 @@ class Classes:
         shares = self.probabilities(prior)
         if len(shares) == 2:
             return shares
-        steps = (round(-PRIOR_STEPS * math.log(max(share, 1e-9))) for share in shares)
-        return struct.pack(f"<{len(shares)}H", *steps)
+        logs = [math.log(max(share, 1e-9)) for share in shares]
+        if len(shares) <= FINE_PRIORS:
+            return struct.pack(f"<{len(logs)}H", *(round(-PRIOR_STEPS * log) for log in logs))
+        # A class lies its byte squared, times the unit, below the likeliest: finest near the top.
+        top = max(logs)
+        unit = (top - min(logs)) / 255**2 or 1.0
+        return bytes([round(math.sqrt((top - log) / unit)) for log in logs]) + struct.pack(
+            "<f", unit
+        )

@@ -1,6 +1,7 @@
 """More than two classes, and workers with confusion matrices who err independently."""
 
 import math
+import struct
 from collections import Counter
 from collections.abc import Sequence
 
@@ -14,7 +15,7 @@ from adasprt.policy.statistics.kinds import Kind, price_of, quality_of
 from adasprt.policy.statistics.many_lookahead import ManyLookahead, Posterior
 from adasprt.policy.tables.rivals import Candidates, Losses, against_rival
 from adasprt.policy.tables.solver import Experiment
-from adasprt.schemas.classes import PRIOR_STEPS
+from adasprt.schemas.classes import FINE_PRIORS, PRIOR_STEPS
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.model import Calibration, ManyClassModel
 from adasprt.schemas.stored.state import OpenObject
@@ -160,7 +161,12 @@ class ManyClasses(Statistics[Posterior]):
         """In proportion to the classes' chances before any label."""
         if not isinstance(object.prior, bytes):
             return self.confusions.prior
-        own: Floats = np.exp(np.frombuffer(object.prior, "<u2") * (-1 / PRIOR_STEPS))
+        if self._classes <= FINE_PRIORS:
+            logs = np.frombuffer(object.prior, "<u2") * (-1 / PRIOR_STEPS)
+        else:
+            [unit] = struct.unpack_from("<f", object.prior, self._classes)
+            logs = -unit * np.frombuffer(object.prior, np.uint8, self._classes).astype(float) ** 2
+        own: Floats = np.exp(logs)
         return own
 
     def stand_in(self, quality: Kind) -> Experiment:

@@ -85,6 +85,11 @@ def test_objects_with_workers_and_priors():
     ]
 
 
+def test_a_bare_prior_is_refused_among_more_classes():
+    with pytest.raises(InputError, match="'80%' names none of the 3 classes"):
+        posted("id,prior\na,80%\n", classes=("ham", "spam", "fraud"))
+
+
 def test_labels_follow_their_gold_and_the_user_is_told():
     notes = []
     text = "item,rater,answer,gold\na,w,yes,no\na,v,no,no\na,u,,no\n"

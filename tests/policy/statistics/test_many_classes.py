@@ -67,9 +67,14 @@ def test_a_thousand_labels_do_not_underflow():
     assert (verdict.label, round(verdict.confidence, 4)) == (3, 1)
 
 
-def test_an_objects_prior_takes_two_bytes_a_class():
-    assert len(Classes(names(100)).prior({"7": 1.0})) == 200
-    assert judge({}, {}, {"7": 0.9}, classes=100).confidence == pytest.approx(0.9, abs=1e-3)
+@pytest.mark.parametrize(("classes", "within"), [(50, 0.001), (51, 0.05), (100, 0.05)])
+def test_an_objects_prior_is_kept_in_about_100_bytes(classes, within):
+    shares = np.random.default_rng(0).dirichlet(np.ones(classes))
+    prior = dict(zip(names(classes), shares, strict=True))
+    assert len(Classes(names(classes)).prior(prior)) <= 104
+    assert judge({}, {}, prior, classes).probabilities == pytest.approx(shares, rel=within)
+    assert judge({}, {}, {"7": 0.9}, classes).confidence == pytest.approx(0.9, abs=1e-4)
+    assert judge({}, {}, dict.fromkeys(prior, 1 / classes), classes).tie
 
 
 @pytest.mark.parametrize("ruled_out", range(3))
