@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import islice, repeat
 from typing import Any
@@ -24,6 +24,7 @@ from adasprt.schemas.labelset import LabelSet
 from adasprt.schemas.text import quote
 
 _REPEATED = "repeated label"
+_PANEL = 12
 
 
 class Tally:
@@ -261,9 +262,20 @@ def _by_object(objects: Column, workers: Column, values: Numbers) -> dict[str, d
     ranked = np.argsort(first, kind="stable")
     in_order = (first[1:] > first[:-1]).all()
     names = objects.values if in_order else np.array(objects.values, object)[ranked].tolist()
-    pairs = zip(np.array(workers.values, object)[who].tolist(), values.tolist(), strict=True)
-    given = map(dict, map(islice, repeat(pairs), objects.counts[ranked].tolist()))
-    return dict(zip(names, given, strict=True))
+    people, sizes = np.array(workers.values, object), objects.counts[ranked]
+
+    def dicts(who: Numbers, values: Numbers, sizes: Numbers) -> Iterator[dict[str, Any]]:
+        pairs = zip(people[who].tolist(), values.tolist(), strict=True)
+        return map(dict, map(islice, repeat(pairs), sizes.tolist()))
+
+    if values.dtype == float or len(people) > _PANEL or len(who) != len(names) * len(people):
+        return dict(zip(names, dicts(who, values, sizes), strict=True))
+    # A few raters who label everything give the same answers over and over, and copying is quick.
+    who, values = who.reshape(len(names), -1), values.reshape(len(names), -1)
+    kinds = group_codes(*values.T, *(who.T if (who != who[0]).any() else ()))
+    some = one_row_each(kinds)
+    made = list(dicts(who[some].ravel(), values[some].ravel(), sizes[some]))
+    return dict(zip(names, map(dict.copy, map(made.__getitem__, kinds.tolist())), strict=True))
 
 
 def _strengths(table: Table, rows: Numbers, column: Column) -> Numbers:

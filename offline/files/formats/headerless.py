@@ -26,11 +26,12 @@ def has_labels_for_header(table: Table) -> bool:
     if not table.named or table.reread is None or names.known_names(table.header) > 1:
         return False
     keys = [key for key in map(label_key, table.header) if key not in MISSING]
-    below = frozenset().union(*(column.keys for column in table.columns))
     # `id,1,2` and `,1,2` head raters whose labels are 1 and 2.
-    odd = len(set(keys)) < len(keys) or len(keys) < len(table.header) - 1
+    if len(set(keys)) == len(keys) >= len(table.header) - 1:
+        return False
+    below = frozenset().union(*(column.keys for column in table.columns))
     alike = set(keys) <= below or all(key.isdecimal() for key in (*keys, *below))
-    return odd and alike and len(below) <= limits.CLASSES
+    return alike and len(below) <= limits.CLASSES
 
 
 def matches(table: Table, tally: Tally) -> bool:

@@ -108,10 +108,13 @@ def melted(columns: Sequence[Column], names: Sequence[str]) -> Cells:
         known = np.array([codes.setdefault(cell, len(codes)) for cell in column.values], np.int32)
         line[:] = known[column.codes]
     cells = matrix.T.ravel()
-    held = np.flatnonzero(cells)
-    rows, at = np.divmod(held, len(columns))
-    labels = Column("", list(codes)[1:], cells[held] - 1)
-    return Cells(rows, Column.of("", names).take(at), labels, len(cells) - len(held))
+    rows = np.repeat(np.arange(len(columns[0]), dtype=np.int32), len(columns))
+    at = np.tile(np.arange(len(columns), dtype=np.int32), len(columns[0]))
+    if empty := len(cells) - np.count_nonzero(cells):
+        held = cells != 0
+        rows, at, cells = rows[held], at[held], cells[held]
+    labels = Column("", list(codes)[1:], cells - 1)
+    return Cells(rows, Column.of("", names).take(at), labels, int(empty))
 
 
 def ticked_items(table: Table, name: str, items: Family, answer: Column) -> Table | None:

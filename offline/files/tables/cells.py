@@ -6,6 +6,8 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
+import numpy as np
+
 from adasprt.schemas import limits
 from adasprt.schemas.classes import canonical
 from adasprt.schemas.errors import InputError
@@ -113,13 +115,15 @@ def joined_id(cells: Sequence[str]) -> str:
 
 def are_plain_ids(cells: list[str]) -> bool:
     """Whether `Ids` would surely take each of these cells as it stands. This is far quicker."""
-    if not all(cells) or max(map(len, cells), default=0) > limits.ID_CHARACTERS:
+    text = "\n".join(["", *cells, ""])
+    if not text.isascii():
         return False
-    text = "".join(cells)
-    if not (text.isascii() and text.isprintable()):
+    letters = np.frombuffer(text.encode(), np.uint8)
+    sizes = np.diff(np.flatnonzero((letters < 32) | (letters == 127))) - 1
+    if len(sizes) != len(cells) or not ((sizes > 0) & (sizes <= limits.ID_CHARACTERS)).all():
         return False
-    edged = "\n".join(["", *cells, ""]) if any(mark in text for mark in " '.+") else ""
-    return not any(sign in edged for sign in ("\n ", " \n", "\n'", ".0\n", "e+", "E+"))
+    signs = {" ": ("\n ", " \n"), "'": ("\n'",), ".": (".0\n",), "+": ("e+", "E+")}
+    return not any(sign in text for mark in signs if mark in text for sign in signs[mark])
 
 
 class Ids(dict[str, str]):

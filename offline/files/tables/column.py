@@ -6,9 +6,11 @@ concerns all the rows is arithmetic on an array.
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress, count
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -178,6 +180,10 @@ class Encoder:
             self._apart = None
 
     def _looked_up(self, cells: Sequence[Any]) -> Numbers:
+        if 0 < len(self._codes) < 128 and len(cells) > 1:
+            with suppress(ValueError):  # Codes that fit in a byte are gathered twice as fast.
+                found = bytes(itemgetter(*cells)(self._codes))
+                return np.frombuffer(found, np.uint8).astype(np.int32)
         return np.fromiter(map(self._codes.__getitem__, cells), np.int32, len(cells))
 
 

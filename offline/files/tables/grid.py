@@ -77,7 +77,7 @@ def table_of(rows: Iterable[Row], blocks: Blocks, unit: str = "line") -> Table:
 def without_empty_rows(table: Table) -> Table:
     """The rows that hold anything."""
     empty = np.arange(len(table))
-    for column in table.columns:
+    for column in sorted(table.columns, key=lambda column: len(column.values)):
         if not len(empty) or all(map(str.strip, column.values)):
             return table
         empty = empty[~column.take(empty).filled]
@@ -139,7 +139,8 @@ def _require_no_more(
 
 def _rows_equal_to(columns: list[Column], cells: list[str]) -> Mask:
     equal = np.ones(len(columns[0]), bool)
-    for column, cell in zip(columns, cells, strict=True):
+    pairs = zip(columns, cells, strict=True)
+    for column, cell in sorted(pairs, key=lambda pair: len(pair[0].values)):
         if cell not in column.values:
             return np.zeros_like(equal)
         equal &= column.codes == column.values.index(cell)
