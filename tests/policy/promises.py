@@ -52,7 +52,7 @@ def promise(name, orderings, *, expected, turning):
         ada_sprt(
             supply := (TurningSupply if turning else LabelSupply)(crowd, ordering, truth), rules
         )
-        runs.append(score(supply, truth, rules))
+        runs.append(score(supply, truth, rules, label_seconds=1))
     spend = np.mean([run.spend for run in runs]) / (prices.trusted * len(truth))
     return np.mean([run.missed for run in runs]), spend
 
