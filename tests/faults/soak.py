@@ -41,8 +41,9 @@ def plan(random, faults):
 
 
 async def soak(seed, rounds, objects, logs, seconds):
-    # Defaults, except that requests expire and models are published within the span of a fault.
-    settings = {"partitions": 6, "request_timeout": 10, "refit_interval": 3}
+    # Defaults, except that requests expire and models are published within the span of a fault,
+    # and that no object waits for a good worker who takes one request at a time.
+    settings = {"partitions": 6, "request_timeout": 10, "refit_interval": 3, "slack": 1}
     settings |= {"budget": round(objects * _BUDGET_AN_OBJECT), "expected_objects": objects}
     old = release.command() if UPGRADE in rounds else None
     async with Proxy(clustered=True) as proxy:
