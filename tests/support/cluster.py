@@ -8,6 +8,9 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 
+from aiokafka.conn import create_conn
+from aiokafka.errors import KafkaError
+from aiokafka.protocol.metadata import MetadataRequest
 from confluent_kafka import KafkaException
 from confluent_kafka.admin import AdminClient, NewTopic
 
@@ -120,13 +123,13 @@ class Cluster:
 
     def wait_until_failed_over(self, node):
         """Wait until the others count this broker out. Returns that moment, by `time.monotonic`."""
-        admins = [self.admin(other) for other in NODES if other != node]
+        others = [broker.address for other, broker in self.brokers.items() if other != node]
 
-        def is_out(admin):
-            with suppress(KafkaException):
-                return node not in admin.list_topics("none", timeout=0.5).brokers
+        def is_out(address):
+            with suppress(OSError, KafkaError):
+                return node not in asyncio.run(_nodes_listed_by(address))
 
-        eventually(lambda: time.sleep(0.1) or any(map(is_out, admins)), 120, "Kafka fails over")
+        eventually(lambda: time.sleep(0.1) or any(map(is_out, others)), 120, "Kafka fails over")
         return time.monotonic()
 
     def wait_until_whole(self):
@@ -144,6 +147,16 @@ class Cluster:
                 )
 
         eventually(lambda: time.sleep(0.2) or all(map(is_whole, admins)), 240, "Kafka is whole")
+
+
+async def _nodes_listed_by(address):
+    """An admin client would ask any broker, and perhaps the one that is cut off."""
+    host, port = address.split(":")
+    connection = await create_conn(host, int(port), request_timeout_ms=2000)
+    try:
+        return [node for node, *_ in (await connection.send(MetadataRequest([]))).brokers]
+    finally:
+        await connection.close()
 
 
 class _ControllerRelay:
