@@ -22,7 +22,6 @@ ACCURACIES = (0.7, 0.8, 0.85, 0.9, 0.95)
 MODES = {
     "One project": ([], 96, 3.2),
     "A project each": (["--per-annotator"], 95.5, 2.1),
-    "A project each, at a `cost` of 0.02": (["--per-annotator", "--cost", 0.02], 95.5, 2.1),
 }
 
 

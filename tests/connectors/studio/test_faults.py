@@ -77,6 +77,13 @@ def test_the_connector_a_remote_daemon_and_label_studio_are_killed(real, tmp_pat
         flags = ["--url", job.url, "--http-token", "secret", "--annotators", real.names]
         flags += ["--until-done", *["--per-annotator"] * per_annotator]
         with Connector(real.url, project, tmp_path, *flags) as connector:
+            if not per_annotator:
+                # A connector that finds no server at its start says so and exits.
+                eventually(lambda: job.status()["objects"], 150)
+                with labelling(crowd(real), where, pause=0.5, pace=0.5):
+                    eventually(lambda: job.status()["labels"], 150)
+                real.server.kill()
+                real.server.start()
             with labelling(crowd(real), where, pause=0.5, pace=0.5):
                 for labels in (3, 8, 13, 18):
                     eventually(lambda labels=labels: job.status()["labels"] >= labels, 150)
@@ -84,9 +91,5 @@ def test_the_connector_a_remote_daemon_and_label_studio_are_killed(real, tmp_pat
                     killed = job if labels == 8 else connector
                     killed.kill()
                     killed.start()
-            if not per_annotator:
-                real.server.kill()
-                real.server.start()
-            with labelling(crowd(real), where, pause=0.5):
                 connector.finish()
         require_agreement(real, project, job)
