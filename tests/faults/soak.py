@@ -36,7 +36,7 @@ def plan(random, faults):
             rounds.append([next(timed)])
         else:
             waves = [random.sample(others, WAVE) for _ in range(3)]
-            rounds.append([next(brokers), *chain(*waves)])
+            rounds.append([next(brokers), *chain(*waves)][: faults - sum(map(len, rounds))])
     return rounds
 
 
