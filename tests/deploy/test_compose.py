@@ -103,7 +103,9 @@ def test_the_services_decide_objects_and_fill_every_panel(tmp_path):
         eventually(sum_is_the_jobs)
         # Any that held would fire after its `for`.
         for alert in alerts():
-            if alert["alert"] != "AdasprtSlowCommits":
+            if alert["alert"] == "AdasprtUnsafeKafka":
+                assert values(alert["expr"]), "one broker is no safe cluster"
+            elif alert["alert"] != "AdasprtSlowCommits":
                 eventually(lambda a=alert: not values(a["expr"]), what=alert["alert"])
 
         # KEDA and lag monitors read these, and find the topic by them.
