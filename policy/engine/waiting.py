@@ -30,6 +30,7 @@ WaitReason = Literal[
 ]
 
 #: Added to the rank of an object that nobody was asked about, so that started ones go first.
+#: Once it is urgent this is taken off instead, since a first label matters most.
 _UNSTARTED = 1 << 62
 
 #: The time allowed where `decide_within` is not set, so that objects with a `due` go first.
@@ -46,6 +47,8 @@ class Claim(Struct, frozen=True, gc=False):
     base: float
     #: Objects of one group have about the same regrets, so a worker weighs only the first of each.
     group: object
+    #: Whether it is nearly due.
+    urgent: bool = False
 
 
 class Wait(Struct, frozen=True, gc=False):
@@ -198,7 +201,7 @@ class WaitingRoom:
         ticket.reason, ticket.claim = reason, claim
         self.reasons[reason] += 1
         if not (object.labels or object.passed):
-            ticket.rank += _UNSTARTED
+            ticket.rank += -_UNSTARTED if claim and claim.urgent else _UNSTARTED
             self.unstarted += 1
             if object.workers is None:
                 ticket.front = True
@@ -297,7 +300,7 @@ class WaitingRoom:
     def _void(self, ticket: _Ticket) -> None:
         ticket.object = None
         self.reasons[ticket.reason] -= 1
-        if ticket.rank >= _UNSTARTED // 2:
+        if abs(ticket.rank) >= _UNSTARTED // 2:
             self.unstarted -= 1
             if ticket.front:
                 del self._in_front[ticket.sequence]

@@ -44,7 +44,7 @@ def test_the_demo_reaches_the_bar_and_the_daemon_never_sees_the_truth(tmp_path):
     log = adasprt("record", "--data-dir", tmp_path / "0").stdout
     sent = [e for e in map(json.loads, log.splitlines()) if not e["type"].startswith("adasprt.")]
     assert {(event["type"], *sorted(event.keys() - {"type"})) for event in sent} == {
-        ("worker.updated", "active", "worker"),
+        ("worker.updated", "active", "away", "worker"),
         ("object.created", "object", "workers"),
         ("label.submitted", "label", "object", "request", "worker"),
     }

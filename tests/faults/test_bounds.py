@@ -20,7 +20,8 @@ CAPPED = """
 STEPS_HANG = """
     import asyncio
     from adasprt.daemon.log.embedded import log
-    log._Reader.read = lambda *_: asyncio.Event().wait()
+    read = log._Reader.read
+    log._Reader.read = lambda r, *a: asyncio.Event().wait() if r._topic == "events" else read(r, *a)
 """
 HASTY = """
     from adasprt.daemon.runtime import janitor, refit

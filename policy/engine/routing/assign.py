@@ -210,7 +210,7 @@ class Assign(Routing):
         else:
             base = outlook.stop
         return self._tolerance() if patient else ANYONE, Claim(
-            outlook, base, (outlook.place, patient)
+            outlook, base, (outlook.place, patient), not patient
         )
 
     def _tolerance(self) -> Tolerance:

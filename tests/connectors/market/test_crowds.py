@@ -42,9 +42,9 @@ def test_a_volunteer_is_never_someone_excluded():
         (lambda: choose_crowd(None, None, 10**7, False, 0), "--workers: must be between 1 and"),
         (lambda: choose_crowd(None, 5, None, True, 0), "--objects or --endless"),
         (lambda: choose_crowd(object(), None, 5, False, 0), "--workers is for simulated workers"),
-        (lambda: choose_pace(0, 0, 60, False), "--rate: must be between"),
-        (lambda: choose_pace(None, float("nan"), 60, False), "--delay: must be between"),
-        (lambda: choose_pace(None, 0, -1, False), "--patience: must be between"),
+        (lambda: choose_pace(0, 0, 60, False, None), "--rate: must be between"),
+        (lambda: choose_pace(None, float("nan"), 60, False, None), "--delay: must be between"),
+        (lambda: choose_pace(None, 0, -1, False, None), "--patience: must be between"),
     ],
 )
 def test_a_flag_that_makes_no_sense_is_named(choose, cause):

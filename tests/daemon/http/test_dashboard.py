@@ -221,7 +221,7 @@ def test_100_000_workers_are_paged_sorted_and_found(browser, tmp_path):
             expect(page.locator("#map-note")).to_contain_text("500 most used of 100,000 workers")
             page.get_by_role("button", name="Quality").click()
             expect(first.locator("td")).to_have_text(
-                ["w99999", "98.0%", "99.0%", "97.0%", "0", "0 / 10", "1"]
+                ["w99999", "98.0%", "99.0%", "97.0%", "0", "0 / 10", "1", "0"]
             )
             page.get_by_role("button", name="Next").click()
             expect(first).to_contain_text("w99989")
