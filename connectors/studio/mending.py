@@ -103,7 +103,9 @@ class Mender:
     def mark_unconfirmed(self) -> None:
         """Not every event has an output, so some are seen to take effect only by looking."""
         for id in self._sent:
-            self.mark(id)
+            # Marking drops a task's writes, so a poll in every round would hold them up for ever.
+            if not any(id in writes for writes in self._writes.values()):
+                self.mark(id)
 
     def heard_of(self, object: str, *, request: bool) -> None:
         """The daemon has published a request or its withdrawal, or else a decision."""

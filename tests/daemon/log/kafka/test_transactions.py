@@ -28,8 +28,10 @@ async def test_one_refused_batch_fails_the_whole_commit(log):
     step = [write(REQUESTS, 0, b"small"), Write(STATE, 0, [(b"large", bytes(1_100_000))])]
     with pytest.raises(BrokenLogError, match=r"max\.message\.bytes"):
         await writer.commit(step)
+    # If the small batch was still unanswered, it is the next writer who aborts.
+    successor = await log.writer("0")
     assert await read_all(log, REQUESTS) == []
-    await (await log.writer("0")).commit([write(REQUESTS, 0, b"next")])
+    await successor.commit([write(REQUESTS, 0, b"next")])
     assert values(await read_all(log, REQUESTS)) == [b"next"]
 
 
