@@ -159,8 +159,8 @@ class Dispatcher:
     def take_trusted_label(self, object: OpenObject, worker: str) -> None:
         """Decide by the label that a trusted worker has given."""
         truth = object.labels.pop(worker)
+        self.objects.report_truth(object.id, object, truth)
         self.decide(object, "trusted", truth, worker)
-        self.objects.evidence.gold.append((object.id, truth))
 
     def cancel(self, object: OpenObject) -> None:
         """Close an object without a decision."""

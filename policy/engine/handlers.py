@@ -116,7 +116,7 @@ class Handlers:
         objects.rewrite(id, closed)
         if closed.truth is not None:
             # The true label may have left the refit's window long ago.
-            objects.evidence.gold.append((id, closed.truth))
+            objects.report_truth(id, closed, closed.truth)
 
     def _take_late_truth(
         self, id: str, closed: ClosedObject, worker: str, label: int | None
@@ -124,7 +124,7 @@ class Handlers:
         """A trusted worker's first label, a revision of it, or its withdrawal."""
         if label is None:
             closed.truth = closed.trusted = None
-            self._objects.evidence.gold.append((id, UNKNOWN))
+            self._objects.report_truth(id, closed, UNKNOWN)
             return
         if closed.truth is None:
             others = {other: given for other, given in closed.labels.items() if other != worker}
@@ -172,8 +172,9 @@ class Handlers:
     def verify(self, event: ObjectVerified, id: str, object: OpenObject | None) -> None:
         """Decide by the true label."""
         truth = self._classes.index(event.label)
-        self._dispatcher.decide(self._take(id, object), "verified", truth)
-        self._objects.evidence.gold.append((id, truth))
+        object = self._take(id, object)
+        self._objects.report_truth(id, object, truth)
+        self._dispatcher.decide(object, "verified", truth)
 
     def correct(self, event: ObjectVerified, id: str, _: None) -> None:
         """Record a closed object's true label."""
@@ -184,7 +185,7 @@ class Handlers:
             return
         objects.totals.overruled += closed.trusted is not None and closed.truth != truth
         objects.correct(id, closed, truth, None)
-        objects.evidence.gold.append((id, truth))
+        objects.report_truth(id, closed, truth)
 
     def cancel(self, event: ObjectCancelled, id: str, object: OpenObject | None) -> None:
         """Close without a decision."""
@@ -231,9 +232,11 @@ class Handlers:
         if label is None:
             object.passed += () if worker in object.passed else (worker,)
             return True
-        object.labels[worker] = label
         if objects.roster.announced_trusted and objects.roster.workers[worker].record.trusted:
+            object.labels[worker] = label
             return True  # It reaches the refit as a true label.
+        evidence.before_labels.append(objects.earlier(object))
+        object.labels[worker] = label
         if event.strength is not None:
             object.strengths = (object.strengths or {}) | {worker: event.strength}
             evidence.strengths.append((len(evidence.labels), event.strength))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Container
+from itertools import islice
 from typing import Any
 
 import msgspec
@@ -13,7 +14,7 @@ from adasprt.policy.engine.worker import Worker
 from adasprt.policy.statistics.base import Statistics, Verdict
 from adasprt.schemas import limits
 from adasprt.schemas.errors import InputError
-from adasprt.schemas.stored.evidence import Evidence
+from adasprt.schemas.stored.evidence import MOST_EARLIER, Earlier, Evidence
 from adasprt.schemas.stored.state import ClosedObject, OpenObject, Outcome, Purpose, Totals, encode
 from adasprt.schemas.wire.notes import Note
 from adasprt.schemas.wire.outputs import (
@@ -219,6 +220,22 @@ class Objects:
             self.totals.corrections += 1
             self._publish(id, closed, reason, self._certain(truth, closed.weights))
         self.rewrite(id, closed)
+
+    def report_truth(self, id: str, object: OpenObject | ClosedObject, truth: int) -> None:
+        """Pass a true label to the refit."""
+        self.evidence.gold.append((id, truth))
+        self.evidence.before_gold.append(self.earlier(object))
+
+    def earlier(self, object: OpenObject | ClosedObject) -> Earlier:
+        """An object's labels so far, as the refit takes them. A trusted one is no such label."""
+        labels, strengths, roster = object.labels, object.strengths, self.roster
+        if len(labels) <= MOST_EARLIER and not strengths and not roster.announced_trusted:
+            return {**labels}
+        return {
+            id: (label, strengths[id]) if strengths and id in strengths else label
+            for id, label in islice(reversed(labels.items()), MOST_EARLIER)
+            if id not in roster.workers or not roster.workers[id].record.trusted
+        }
 
     def next_due(self) -> float:
         """The second in which a request next expires, or an object is to be forgotten."""

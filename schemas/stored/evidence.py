@@ -5,6 +5,10 @@ from msgspec import Struct, field
 #: A trusted label against the labels before it: the log-likelihood that spoke for their leading
 #: class, that for the others, whether the leader was right, and how much this counts.
 Trial = tuple[float, float, bool, float]
+#: The labels that an object had already, by worker: the class, with its strength if it has one.
+Earlier = dict[str, int | tuple[int, float]]
+#: `Earlier` holds no more than an object's latest so many.
+MOST_EARLIER = 20
 
 
 class Evidence(Struct, array_like=True, tag="e1"):
@@ -22,6 +26,10 @@ class Evidence(Struct, array_like=True, tag="e1"):
     trials: list[Trial] = field(default_factory=list)
     #: Object and worker of labels that no longer count, each with the length of `labels` by then.
     retracted: list[tuple[str, str, int]] = field(default_factory=list)
+    #: For each label, and for each true label, what came before it on its object. The refit reads
+    #: this where the object has left its window. Release 0.1.0 gave none.
+    before_labels: list[Earlier] = field(default_factory=list)
+    before_gold: list[Earlier] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.labels) + len(self.gold)
@@ -42,6 +50,8 @@ class Evidence(Struct, array_like=True, tag="e1"):
             [each for each in self.strengths if each[0] < labels],
             self.trials[:trials],
             early,
+            self.before_labels[:labels],
+            self.before_gold[:gold],
         )
         second = Evidence(
             self.objects[labels:],
@@ -51,5 +61,7 @@ class Evidence(Struct, array_like=True, tag="e1"):
             [(at - labels, strength) for at, strength in self.strengths if at >= labels],
             self.trials[trials:],
             [(object, worker, at - labels) for object, worker, at in self.retracted[len(early) :]],
+            self.before_labels[labels:],
+            self.before_gold[gold:],
         )
         return first, second
