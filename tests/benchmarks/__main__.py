@@ -6,6 +6,7 @@ import platform
 
 from tests.benchmarks import (
     classes,
+    closed_loop,
     commands,
     embedded,
     engine,
@@ -23,7 +24,8 @@ from tests.benchmarks.measuring import HEADING, Bench
 BENCHMARKS = {
     function.__name__: function
     for function in (
-        kafka.throughput,
+        closed_loop.closed_loop,
+        kafka.backlog,
         latency.latency,
         kafka.restore,
         embedded.over_http,

@@ -1,6 +1,7 @@
 """Jobs on the broker, filled before a contender starts."""
 
 import asyncio
+import subprocess
 import sys
 import time
 import uuid
@@ -12,7 +13,7 @@ from adasprt.daemon.log.port import Topic, Write
 from adasprt.daemon.settings import load_settings
 from adasprt.schemas.wire.partitioning import key_of, partition_of
 from tests.benchmarks import workloads
-from tests.benchmarks.peers import PARTITIONS
+from tests.benchmarks.peers import PARTITIONS, Times
 from tests.support.daemon import DaemonProcess
 
 
@@ -23,6 +24,10 @@ def keyed(events):
         key = key_of(event)
         writes[partition_of(key, PARTITIONS)].records.append((key, line))
     return writes
+
+
+def length(writes):
+    return sum(len(write.records) for write in writes)
 
 
 def new_job(bench, writes=()):
@@ -70,3 +75,12 @@ def wait_for(daemon, done, every=0.05):
 
 def peer_command(module, *arguments):
     return [sys.executable, "-m", f"tests.benchmarks.peers.{module}", *map(str, arguments)]
+
+
+def run_peer(bench, writes, *name):
+    """The times that a peer takes over a backlog."""
+    job = new_job(bench, writes)["job"]
+    command = peer_command(*name, bench.broker.address, job, length(writes))
+    done = subprocess.run(command, capture_output=True, text=True, timeout=900)
+    assert done.returncode == 0, done.stderr
+    return Times(*map(float, done.stdout.split()[-2:]))

@@ -5,6 +5,7 @@ import json
 import subprocess
 import time
 from collections import deque
+from contextlib import AsyncExitStack, ExitStack, asynccontextmanager, contextmanager
 from datetime import datetime
 
 import msgspec
@@ -16,42 +17,49 @@ from tests.benchmarks import jobs, workloads
 from tests.benchmarks.measuring import Figure
 from tests.benchmarks.peers import PARTITIONS
 
-_RATE, _OBJECTS, _UNCOUNTED = 200, 1000, 400
+_RATE, _OBJECTS, _TURNS = 200, 1000, 5
 #: No object stops or waits, so every label is followed by a request.
 _ALWAYS_ASK = {"min_labels": 50, "max_labels": 50, "capacity": 100_000, "warmup_objects": 0}
 
 
 def latency(bench):
-    labels = _UNCOUNTED + bench.size(6000)
-    calm, _ = _daemon(bench, labels, past=10_000)
-    busy, refits = _daemon(bench, 2 * labels, past=200_000, refit_labels=20)
-    # A broker is slow until its code is compiled, so the peer goes last.
-    peer = _bare(bench, labels)[:, 1]
+    """All contenders are up throughout, and take turns at getting labels."""
+    with ExitStack() as stack:
+        calm, _ = stack.enter_context(_daemon(bench, past=10_000))
+        busy, daemon = stack.enter_context(_daemon(bench, past=200_000, refit_labels=20))
+        peers = [stack.enter_context(_peer(bench, name)) for name in ("prompt", "bare")]
+        calm, busy, tuned, bare = asyncio.run(_take_turns([calm, busy, *peers], bench.size(1000)))
+        refits = _refits(daemon)
     sent, seen = busy[:, :1], busy.sum(axis=1, keepdims=True)
     meeting = busy[((sent < refits[:, 1]) & (seen > refits[:, 0])).any(axis=1)]
-    during = f"The same during a refit ({len(meeting):,} labels)"
-    for what, waits, most in (("Label to next request", calm, 1), (during, meeting, 1.5)):
+    for what, waits, beside, peer, most in (
+        ("Label to next request", calm, "the tuned loop", tuned, 1.5),
+        ("The same", calm, "the bare loop", bare, 1),
+        (f"During a refit ({len(meeting):,} labels)", meeting, "the tuned loop", tuned, None),
+    ):
         for name, rank in (("median", 50), ("99th percentile", 99)):
-            ours, theirs = (1000 * np.percentile(each, rank) for each in (waits[:, 1], peer))
-            yield Figure(f"{what}, {name}", "ms", ours, "the bare loop", theirs, most)
+            ours, theirs = (1000 * np.percentile(each[:, 1], rank) for each in (waits, peer))
+            yield Figure(f"{what}, {name}", "ms", ours, beside, theirs, most)
 
 
 def _created():
     return [ObjectCreated(object=f"live-{number}") for number in range(_OBJECTS)]
 
 
-def _bare(bench, labels):
+@contextmanager
+def _peer(bench, name):
     settings = jobs.new_job(bench, jobs.keyed(_created()))
-    command = jobs.peer_command("loops", "bare", bench.broker.address, settings["job"], 10**9)
+    command = jobs.peer_command("loops", name, bench.broker.address, settings["job"], 10**9)
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
         try:
-            return asyncio.run(_answer(settings, labels))
+            yield settings
         finally:
             process.kill()
 
 
-def _daemon(bench, labels, past, **more):
-    """The waits, and when each refit began and ended. `past` labels fill the refit's window."""
+@contextmanager
+def _daemon(bench, past, **more):
+    """A job's settings and its daemon. `past` labels fill the refit's window."""
     history = workloads.past_labels(past // 5)
     settings = jobs.new_job(bench, jobs.keyed(history))
     with jobs.daemons(1, settings | {"max_labels": 5}) as (daemon,):
@@ -59,16 +67,27 @@ def _daemon(bench, labels, past, **more):
         daemon.stop()
     jobs.append(settings, jobs.keyed([*workloads.Crowd(100).roster(), *_created()]))
     with jobs.daemons(1, settings | _ALWAYS_ASK | more) as (daemon,):
-        waits = asyncio.run(_answer(settings, labels))
-        lines = [json.loads(line) for line in daemon.stderr.splitlines()]
-    fits = [line for line in lines if line["event"] == "refitted"]
+        yield settings, daemon
+
+
+def _refits(daemon):
+    """Each lasts from the start of its fit until the engines have taken the model up."""
+    fits = daemon.logged("refitted")
     ends = np.array([datetime.fromisoformat(fit["timestamp"]).timestamp() for fit in fits])
-    # A refit lasts from the start of its fit until the engines have taken the model up.
-    return waits, np.column_stack((ends - [fit["seconds"] for fit in fits] - 0.02, ends + 0.05))
+    return np.column_stack((ends - [fit["seconds"] for fit in fits] - 0.02, ends + 0.05))
 
 
-async def _answer(settings, labels):
-    """Answer the oldest request at even intervals. Returns rows of the time sent and the wait."""
+async def _take_turns(contenders, labels):
+    """For each job, rows of the time sent and the wait. The first turn only warms the broker up."""
+    async with AsyncExitStack() as stack:
+        markets = [await stack.enter_async_context(_marketplace(each)) for each in contenders]
+        turns = [[await answer(labels) for answer in markets] for _ in range(1 + _TURNS)]
+    return [np.concatenate(waits) for waits in zip(*turns[1:], strict=True)]
+
+
+@asynccontextmanager
+async def _marketplace(settings):
+    """A function that answers so many of the oldest requests, at even intervals."""
     job, crowd = settings["job"], workloads.Crowd(100)
     address = {"bootstrap_servers": settings["kafka_bootstrap_servers"]}
     requests, sent, waits = deque(), {}, []
@@ -83,7 +102,7 @@ async def _answer(settings, labels):
                     if at := sent.pop(request["object"], None):
                         waits.append((at, now - at))
 
-    async def send():
+    async def send(labels):
         began = time.monotonic()
         for number in range(labels):
             await asyncio.sleep(began + number / _RATE - time.monotonic())
@@ -92,13 +111,17 @@ async def _answer(settings, labels):
             sent[label.object] = time.time()
             await producer.send(f"{job}.events", msgspec.json.encode(label), label.object.encode())
 
+    async def answer(labels):
+        waits.clear()
+        async with asyncio.timeout(120 + labels / _RATE):
+            await read(lambda: len(requests) == _OBJECTS)
+            await asyncio.gather(send(labels), read(lambda: len(waits) == labels))
+        return np.array(waits)
+
     reading = {"isolation_level": "read_committed", "auto_offset_reset": "earliest"}
     async with (
-        asyncio.timeout(120 + labels / _RATE),
         AIOKafkaConsumer(**address, **reading) as consumer,
         AIOKafkaProducer(**address) as producer,
     ):
         consumer.assign([TopicPartition(f"{job}.requests", p) for p in range(PARTITIONS)])
-        await read(lambda: len(requests) == _OBJECTS)
-        await asyncio.gather(send(), read(lambda: len(waits) == labels))
-    return np.array(waits[_UNCOUNTED:])
+        yield answer

@@ -10,6 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 from tests.support.broker import Broker
 
@@ -84,6 +85,14 @@ def seconds(function, *arguments, **options):
     began = time.process_time()
     function(*arguments, **options)
     return time.process_time() - began
+
+
+def processor_seconds(pid):
+    """What another process has used so far, in all its threads and descendants. It needs Linux."""
+    folder = Path("/proc", str(pid))
+    ticks = folder.joinpath("stat").read_text().rpartition(")")[2].split()[11:15]
+    children = " ".join(path.read_text() for path in folder.glob("task/*/children")).split()
+    return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK") + sum(map(processor_seconds, children))
 
 
 def resident_bytes(pid=None):

@@ -1,6 +1,23 @@
 """What adasprt is measured against. Each module runs as a process of its own."""
 
+import time
+from typing import NamedTuple
+
 PARTITIONS = 6
+
+
+class Times(NamedTuple):
+    """Seconds by the clock, and of the processor in all of a process's threads."""
+
+    clock: float
+    processor: float
+
+    @classmethod
+    def now(cls):
+        return cls(time.monotonic(), time.process_time())
+
+    def since(self, began):
+        return Times(self.clock - began.clock, self.processor - began.processor)
 
 
 def weight(event):

@@ -1,20 +1,21 @@
 """Exactly-once loops on aiokafka alone: for each event, one output and one state change.
 
-Usage: python -m tests.benchmarks.peers.loops bare|tuned ADDRESS JOB EVENTS
-It prints a line once it is connected, and then the seconds that the events took.
+Usage: python -m tests.benchmarks.peers.loops bare|tuned|prompt ADDRESS JOB EVENTS
+It prints a line once it is connected, and then the `Times` that the events took.
 """
 
 import asyncio
 import json
 import logging
 import sys
-import time
 from collections import defaultdict
+from contextlib import AsyncExitStack
+from functools import partial
 
 import msgspec
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
-from tests.benchmarks.peers import PARTITIONS, weight
+from tests.benchmarks.peers import PARTITIONS, Times, weight
 
 
 async def bare(address, job, events):
@@ -41,22 +42,25 @@ async def bare(address, job, events):
                     events -= len(records)
                 offsets = {at: records[-1].offset + 1 for at, records in batches.items()}
                 await producer.send_offsets_to_transaction(offsets, job)
-        return time.monotonic() - began
+        return Times.now().since(began)
 
 
-async def tuned(address, job, events):
-    """The client's limit: msgspec, and for each partition a producer, large batches and a loop."""
-    options = {"bootstrap_servers": address, "max_batch_size": 500_000, "retry_backoff_ms": 5}
-    producers = [
-        AIOKafkaProducer(transactional_id=f"{job}-{p}", **options) for p in range(PARTITIONS)
-    ]
+async def tuned(address, job, events, *, prompt=False):
+    """The client's limit: msgspec, and for each partition a producer, large batches and a loop.
+
+    `prompt` tunes it for latency. Each partition has a consumer too, so that none waits out
+    another's fetch. The position goes into the state topic, which saves the group's two requests.
+    A transaction whose predecessor is still being closed is tried again after a millisecond.
+    """
+    options = {"max_batch_size": 16_384 if prompt else 500_000, "bootstrap_servers": address}
     decode, encode = msgspec.json.decode, msgspec.json.encode
 
-    async def work(at, producer):
+    async def work(at, consumer, producer):
         nonlocal events
         sums = defaultdict(float)
         while events > 0:
-            records = (await consumer.getmany(at, timeout_ms=20, max_records=10_000)).get(at)
+            wait = 1000 if prompt else 20
+            records = (await consumer.getmany(at, timeout_ms=wait, max_records=10_000)).get(at)
             if not records:
                 continue
             outputs, changes = [], {}
@@ -64,22 +68,34 @@ async def tuned(address, job, events):
                 key = record.key
                 total = changes[key] = sums[key] = sums[key] + weight(decode(record.value))
                 outputs.append((key, encode({"object": key.decode(), "sum": total})))
+            position = records[-1].offset + 1
+            if prompt:
+                changes[b"position"] = position
             states = [(key, encode(total)) for key, total in changes.items()]
             async with producer.transaction():
                 await _send(producer, f"{job}.requests", at.partition, outputs)
                 await _send(producer, f"{job}.state", at.partition, states)
-                await producer.send_offsets_to_transaction({at: records[-1].offset + 1}, job)
+                if not prompt:
+                    await producer.send_offsets_to_transaction({at: position}, job)
             events -= len(records)
 
-    async with _consumer(address) as consumer:
-        partitions = [TopicPartition(f"{job}.events", p) for p in range(PARTITIONS)]
-        consumer.assign(partitions)
-        await asyncio.gather(*(producer.start() for producer in producers))
+    partitions = [TopicPartition(f"{job}.events", p) for p in range(PARTITIONS)]
+    async with AsyncExitStack() as stack:
+        consumers, producers = [], []
+        for at in partitions:
+            if prompt or not consumers:
+                consumer = await stack.enter_async_context(_consumer(address))
+                consumer.assign([at] if prompt else partitions)
+            consumers.append(consumer)
+            producer = AIOKafkaProducer(
+                transactional_id=f"{job}-{at.partition}",
+                retry_backoff_ms=1 if prompt else 5,
+                **options,
+            )
+            producers.append(await stack.enter_async_context(producer))
         began = _begin()
-        await asyncio.gather(*map(work, partitions, producers))
-        took = time.monotonic() - began
-        await asyncio.gather(*(producer.stop() for producer in producers))
-        return took
+        await asyncio.gather(*map(work, partitions, consumers, producers))
+        return Times.now().since(began)
 
 
 async def _send(producer, topic, partition, records):
@@ -100,10 +116,11 @@ def _consumer(address):
 
 def _begin():
     print("connected", flush=True)
-    return time.monotonic()
+    return Times.now()
 
 
 if __name__ == "__main__":
     logging.basicConfig(level=logging.ERROR)  # The client warns of each harmless retry.
     name, address, job, events = sys.argv[1:]
-    print(asyncio.run({"bare": bare, "tuned": tuned}[name](address, job, int(events))))
+    loop = {"bare": bare, "tuned": tuned, "prompt": partial(tuned, prompt=True)}[name]
+    print(*asyncio.run(loop(address, job, int(events))))

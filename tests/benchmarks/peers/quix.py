@@ -1,32 +1,43 @@
 """Quix Streams, exactly once, summing log-likelihood ratios by key.
 
 Usage: python -m tests.benchmarks.peers.quix ADDRESS JOB EVENTS
-It prints the seconds from its first event to its last, so joining and closing are not counted.
+It prints the `Times` from its first event until its last is committed, so joining and closing are
+not counted.
 """
 
 import sys
 import tempfile
-import time
 
 from quixstreams import Application
+from quixstreams.checkpointing import Checkpoint
 
-from tests.benchmarks.peers import weight
+from tests.benchmarks.peers import Times, weight
+
+#: Larger batches than librdkafka's defaults give, and no pause in fetching when its queue is full.
+_PRODUCER = {"linger.ms": 100}
+_CONSUMER = {"fetch.queue.backoff.ms": 10}
 
 
 def main(address, job, events):
-    times = []
+    began = committed = None
+    commit = Checkpoint.commit
+
+    def timed_commit(checkpoint, **options):
+        nonlocal committed
+        commit(checkpoint, **options)
+        committed = Times.now()
 
     def add(event, state):
-        nonlocal events
+        nonlocal events, began
+        began = began or Times.now()
         total = state.get("sum", 0.0) + weight(event)
         state.set("sum", total)
         events -= 1
-        if not (times and events):
-            times.append(time.monotonic())
         if not events:
             app.stop()
         return {"object": event.get("object"), "sum": total}
 
+    Checkpoint.commit = timed_commit
     with tempfile.TemporaryDirectory() as folder:
         app = Application(
             broker_address=address,
@@ -34,12 +45,14 @@ def main(address, job, events):
             auto_offset_reset="earliest",
             processing_guarantee="exactly-once",
             state_dir=folder,
+            producer_extra_config=_PRODUCER,
+            consumer_extra_config=_CONSUMER,
             loglevel="ERROR",
         )
         stream = app.dataframe(app.topic(f"{job}.events"))
         stream.apply(add, stateful=True).to_topic(app.topic(f"{job}.requests"))
         app.run()
-    print(times[-1] - times[0])
+    print(*committed.since(began))
 
 
 if __name__ == "__main__":
