@@ -1,6 +1,6 @@
 """From Label Studio to the daemon: the events that a task's annotations still call for."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -76,3 +76,9 @@ def missing_events(
     split = is_open and len(sent) > 1 and len({*known.values(), *map(canonical, sent.values())}) > 1
     if (edited or split) and not answers.truth:
         yield ObjectReopened(object=object, revision=revision)
+
+
+def undoes_a_label(events: Iterable[Event], view: ObjectView) -> bool:
+    """Whether any of them changes or takes back a label that the daemon has."""
+    known = {one.worker for one in view.labels}
+    return any(isinstance(event, LabelSubmitted) and event.worker in known for event in events)

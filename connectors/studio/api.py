@@ -60,6 +60,9 @@ class _Access(msgspec.Struct):
 class Studio:
     """Calls one Label Studio, inside an `async with` block. No call is repeated on failure.
 
+    Even so, a write may happen twice: where SQLite is busy, the server begins the call again, and
+    keeps what the first attempt has stored.
+
     `token` is a legacy token, or a personal one, which is traded for others that soon expire.
     """
 
@@ -94,6 +97,9 @@ class Studio:
 
     async def change_project(self, id: int, settings: Mapping[str, object]) -> Project:
         return self._decode(await self._call("PATCH", f"projects/{id}/", settings), Project)
+
+    async def delete_project(self, id: int) -> None:
+        await self._call("DELETE", f"projects/{id}/")
 
     async def members(self, organization: int) -> list[Member]:
         route = f"organizations/{organization}/memberships"

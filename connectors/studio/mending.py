@@ -6,7 +6,7 @@ from functools import partial
 from itertools import islice
 
 from adasprt.connectors.client import Client, RefusedError
-from adasprt.connectors.studio.answers import Answers, missing_events
+from adasprt.connectors.studio.answers import Answers, missing_events, undoes_a_label
 from adasprt.connectors.studio.api import GoneError, RefusalError, Studio
 from adasprt.connectors.studio.decisions import Decision
 from adasprt.connectors.studio.queues import CLOSED, Mend, Queues, Urgency, closing
@@ -191,12 +191,20 @@ class Mender:
             return closing(self._tasks, task) + self._queues.withdraw(id)
         answers = Answers.of(task, self._question)
         events = [*missing_events(object, answers, view, self._team.people, self._revision)]
+        if view and undoes_a_label(events, view) and await self._is_outdated(task):
+            return []
         if events or view is None:
             self._send(task, answers, events)
             return []
         self._sent.pop(id, None)
         self._events += self._events_without_trace(task, answers, view)
         return self._mends(task, view)
+
+    async def _is_outdated(self, task: Task) -> bool:
+        """The daemon may know more than the last poll did, from another connector."""
+        await self._tasks.read(task.id)
+        self.take_changes()
+        return self._tasks.tasks.get(task.id) != task
 
     async def _view(self, object: str) -> ObjectView | None:
         try:

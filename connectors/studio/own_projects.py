@@ -2,17 +2,20 @@
 
 A request puts a *copy* of the task in that person's project. Their annotations are *mirrored* on
 the task itself, in their name. Copies and mirrors say what they stand for, and so do the projects.
+
+Any of the three may be made twice, by a busy server or by a second connector. The oldest counts.
 """
 
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import timedelta
 from functools import partial
 
 from msgspec.structs import replace
 
-from adasprt.connectors.studio.api import Studio
+from adasprt.connectors.studio.api import GoneError, Studio
 from adasprt.connectors.studio.queues import Mend, Queues, Urgency, closing, opening
 from adasprt.connectors.studio.records import Annotation, Project, Task
 from adasprt.connectors.studio.team import Team
@@ -36,12 +39,14 @@ _MIRRORED = ("completed_by", "result", "was_cancelled", "ground_truth")
 _AT_ONCE = timedelta(seconds=0.5)
 
 
-async def find_own_projects(studio: Studio, project: int) -> dict[int, int]:
-    """For each annotator who has one, the id of their project."""
+async def find_own_projects(studio: Studio, project: int) -> dict[int, list[int]]:
+    """For each annotator who has any, the ids of their projects, oldest first."""
     noted = re.compile(re.escape(_NOTE).replace(r"\{\}", "{}").format(project, r"(\d+)"))
-    newest_first = sorted(await studio.projects(), key=lambda one: -one.id)
-    matches = ((noted.search(one.description or ""), one.id) for one in newest_first)
-    return {int(match[1]): id for match, id in matches if match}
+    found: dict[int, list[int]] = {}
+    for one in sorted(await studio.projects(), key=lambda one: one.id):
+        if match := noted.search(one.description or ""):
+            found.setdefault(int(match[1]), []).append(one.id)
+    return found
 
 
 class OwnProjects(Queues):
@@ -51,6 +56,7 @@ class OwnProjects(Queues):
         super().__init__(tasks, team)
         self._studio = studio
         self._own: dict[int, Watcher] = {}
+        self._spare_projects: list[int] = []
         #: For each task, its copies' ids and whose they are.
         self._copies: defaultdict[int, dict[int, int]] = defaultdict(dict)
 
@@ -73,7 +79,9 @@ class OwnProjects(Queues):
 
     async def load(self) -> None:
         """Find the projects that exist, and drop those that were deleted."""
-        found = await find_own_projects(self._studio, self.tasks.project)
+        projects = await find_own_projects(self._studio, self.tasks.project)
+        found = {person: ids[0] for person, ids in projects.items()}
+        self._spare_projects = [id for ids in projects.values() for id in ids[1:]]
         self._own = {p: own for p, own in self._own.items() if found.get(p) == own.project}
         for person in found.keys() - self._own.keys():
             watcher = Watcher(self._studio, found[person])
@@ -87,20 +95,19 @@ class OwnProjects(Queues):
             for person in lacking:
                 await self._studio.create_project(self._settings(project, person))
             await self.load()
+        # A second project has the same title, and whoever opened it would wait there for ever.
+        for id in self._spare_projects:
+            with suppress(GoneError):
+                if not (await self._studio.tasks_after(id, 0)).total:
+                    await self._studio.delete_project(id)
 
     def collect(self, task: Task) -> list[Mend]:
-        """A mirror that someone has edited is theirs from then on, and stays."""
         mends = []
-        for _, copy in self._copies_of(task.id):
-            mirrors = [one for one in task.annotations if one.import_id == -copy.id]
-            edited = [one for one in mirrors if one.updated_at - one.created_at > _AT_ONCE]
-            spare = [one for one in mirrors if one not in edited]
-            for source in sorted(copy.annotations, key=lambda one: one.updated_at):
-                if same := next((one for one in spare if _said(one) == _said(source)), None):
-                    spare.remove(same)
-                elif not any(_overrules(one, source) for one in edited):
-                    mends.append(partial(self._mirror, task.id, copy.id, source))
-            mends += (partial(self._remove_mirror, task.id, one) for one in spare)
+        for person, copy in self._copies_of(task.id):
+            lacking, spare = _differences(task, copy)
+            mends += [partial(self._mirror, task.id, copy.id, one) for one in lacking]
+            own = self._own[person]
+            mends += (partial(self._remove_mirror, task.id, own, copy.id, one) for one in spare)
         return [Mend(Urgency.OPEN, do) for do in mends]
 
     def offer(self, task: Task, view: ObjectView, *, only_requested: bool) -> list[Mend]:
@@ -144,6 +151,8 @@ class OwnProjects(Queues):
             if _original(copy) != task:
                 raise AdasprtError("this Label Studio does not keep a task's `meta`")
             own.saw([copy])
+            # If there are two by now, one must be closed before they have answered the other.
+            await own.poll()
 
     async def _mirror(self, task: int, copy: int, source: Annotation) -> None:
         fields = {name: getattr(source, name) for name in (*_MIRRORED, "lead_time")}
@@ -154,8 +163,10 @@ class OwnProjects(Queues):
         before = self.tasks.tasks[task]
         self.tasks.saw([replace(before, annotations=(*before.annotations, mirror))])
 
-    async def _remove_mirror(self, task: int, mirror: Annotation) -> None:
-        if (now := await self.tasks.read(task)) and mirror in now.annotations:
+    async def _remove_mirror(self, task: int, own: Watcher, copy: int, mirror: Annotation) -> None:
+        """Another connector may have seen its source first, so both are read again."""
+        now, source = await self.tasks.read(task), await own.read(copy)
+        if now and source and mirror in _differences(now, source)[1]:
             await self._studio.delete_annotation(mirror.id)
             await self.tasks.read(task)
 
@@ -170,6 +181,22 @@ class OwnProjects(Queues):
 def _original(copy: Task) -> int | None:
     task = copy.meta.get(_COPY_OF) if isinstance(copy.meta, dict) else None
     return task if isinstance(task, int) else None
+
+
+def _differences(task: Task, copy: Task) -> tuple[list[Annotation], list[Annotation]]:
+    """The copy's annotations that lack a mirror, and the mirrors that lack an annotation.
+
+    A mirror that someone has edited is theirs from then on, and stays.
+    """
+    mirrors = sorted((a for a in task.annotations if a.import_id == -copy.id), key=lambda a: a.id)
+    edited = [one for one in mirrors if one.updated_at - one.created_at > _AT_ONCE]
+    lacking, spare = [], [one for one in mirrors if one not in edited]
+    for source in sorted(copy.annotations, key=lambda one: one.updated_at):
+        if same := next((one for one in spare if _said(one) == _said(source)), None):
+            spare.remove(same)
+        elif not any(_overrules(one, source) for one in edited):
+            lacking.append(source)
+    return lacking, spare
 
 
 def _said(annotation: Annotation) -> list[object]:

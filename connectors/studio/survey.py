@@ -51,8 +51,8 @@ class Survey:
     question: Question
     team: Team
     tasks: Watcher
-    #: For each annotator who has one already, the id of their own project.
-    own_projects: dict[int, int]
+    #: The annotators who have a project of their own already.
+    with_project: set[int]
 
     def require_fit(self, classes: tuple[str, ...], routing: str) -> None:
         """Refuse a job that cannot be served from this project."""
@@ -104,7 +104,7 @@ class Survey:
             else:
                 yield f"- change {name} from {getattr(project, name)!r} to {value!r};"
         if self.options.per_annotator:
-            if lacking := team.active - self.own_projects.keys():
+            if lacking := team.active - self.with_project:
                 yield f"- create a project each for {team.addresses(lacking)};"
             yield "- copy a task to the project of whoever is asked, and post their answer back;"
         else:
@@ -146,5 +146,5 @@ async def survey(studio: Studio, options: Options) -> Survey:
     for id, count in Counter(map(options.object_of, tasks.tasks.values())).most_common(1):
         if count > 1:
             raise InputError(f"--object-column: {count} tasks have the id {quote(id or '')}")
-    own_projects = await find_own_projects(studio, project.id)
-    return Survey(options, project, question, team, tasks, own_projects)
+    with_project = set(await find_own_projects(studio, project.id))
+    return Survey(options, project, question, team, tasks, with_project)

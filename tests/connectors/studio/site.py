@@ -79,7 +79,8 @@ def _in_thread(coroutine):
 @contextmanager
 def daemon(folder, **given):
     """Its address and calls are those of a `DaemonProcess`. Two labels that agree decide."""
-    settings = {"classes": "ham,spam", "routing": "open", "http_port": 0, "data_dir": folder}
+    settings = {"classes": "ham,spam", "routing": "open", "http_port": 0}
+    settings |= {"data_dir": folder} if folder else {}
     settings |= {"warmup_objects": 0, "audit_share": 0, "min_labels": 2, "cost": 0.04}
     calls = DaemonProcess()
 

@@ -1,11 +1,13 @@
 """Lost replies, expired tokens and killed processes lose nothing and double nothing."""
 
 import itertools
+import json
 import random
 import time
 
 import pytest
 
+from adasprt.connectors.client import Client
 from adasprt.connectors.studio import steering as loop
 from tests.connectors.studio.site import answers, daemon, shown, steering
 from tests.support.broker import free_port
@@ -19,7 +21,7 @@ def crowd(site):
     }
 
 
-def require_agreement(site, project, job):
+def require_agreement(site, project, job, spare_copies=False):
     """Every task shows its object's decision, and every answer has counted once."""
     tasks = site.owner.tasks(project)
     for task in tasks:
@@ -30,7 +32,9 @@ def require_agreement(site, project, job):
     for person in site.team:
         if own := site.owner.project_of(person, project):
             copies = site.owner.tasks(own)
-            assert len({copy["data"]["text"] for copy in copies}) == len(copies)
+            used = [copy for copy in copies if copy["annotations"] or not spare_copies]
+            assert len({copy["data"]["text"] for copy in used}) == len(used)
+            assert all(copy["is_labeled"] for copy in copies)
             given = sum(by == person.id for task in tasks for by, _ in answers(task))
             assert sum(len(copy["annotations"]) for copy in copies) == given
 
@@ -65,6 +69,90 @@ def test_the_reply_to_every_other_write_is_lost_and_tokens_expire(
     assert len(owner.call("GET", "/api/projects/")["results"]) == (4 if per_annotator else 1)
 
 
+def test_a_busy_server_does_every_write_twice(stand_in, tmp_path):
+    owner, ann = stand_in.owner, stand_in.team[0]
+    project = owner.create_project(1)
+    (task,) = owner.tasks(project)
+    stand_in.server.repeats = lambda method, _: method != "GET"
+    with (
+        daemon(tmp_path, routing="assign", min_labels=1) as job,
+        steering(stand_in, job, project, per_annotator=True, annotators=ann.email) as (said, _),
+    ):
+        eventually(lambda: any("labels at" in line for line in said))
+        own, main = (one["id"] for one in owner.call("GET", "/api/projects/")["results"])
+        assert (main, said[-1]) == (project, f"{ann.email} labels at {stand_in.url}/projects/{own}")
+        eventually(lambda: [copy["is_labeled"] for copy in owner.tasks(own)] == [False, True])
+        ann.submit(ann.next_task(own)["id"], "ham")
+        assert answers(stand_in.wait_for(project, task["id"], "ham")) == [(ann.id, "ham")]
+        assert (ann.next_task(own), job.status()["labels"]) == (None, 1)
+
+
+def test_a_spare_project_that_holds_tasks_is_kept(stand_in, tmp_path):
+    owner, ann = stand_in.owner, stand_in.team[0]
+    project = owner.create_project(1)
+    note = f"Filled by adasprt with the tasks of project {project} for user {ann.id}."
+    own, used, _ = (owner.create_project(tasks, description=note) for tasks in (0, 1, 0))
+    with (
+        daemon(tmp_path, routing="assign") as job,
+        steering(stand_in, job, project, per_annotator=True, annotators=ann.email),
+    ):
+        eventually(lambda: ann.next_task(own))
+    listed = owner.call("GET", "/api/projects/")["results"]
+    assert [one["id"] for one in listed] == [used, own, project]
+
+
+@pytest.mark.parametrize("per_annotator", [False, True])
+def test_a_second_connector_that_polls_late_undoes_nothing(
+    stand_in, tmp_path, monkeypatch, per_annotator
+):
+    owner, posted, post = stand_in.owner, [], Client.post
+
+    async def noting(client, batch):
+        posted.extend(map(json.loads, batch))
+        await post(client, batch)
+
+    monkeypatch.setattr(Client, "post", noting)
+    project = owner.create_project(4)
+    where = (lambda who: owner.project_of(who, project)) if per_annotator else lambda _: project
+    options = {"per_annotator": per_annotator}
+    with (
+        daemon(tmp_path, routing="assign" if per_annotator else "open") as job,
+        steering(stand_in, job, project, poll=3600, **options),
+    ):
+        eventually(lambda: job.status()["open_requests"])
+        with (
+            steering(stand_in, job, project, until_done=True, **options) as (_, running),
+            labelling(crowd(stand_in), where, pace=0.3),
+        ):
+            eventually(running.done, 100)
+        require_agreement(stand_in, project, job, spare_copies=True)
+        assert len(job.get("/v1/decisions")["events"]) == 4
+    assert {e.get("label") for e in posted if e["type"] == "label.submitted"} == {"ham", "spam"}
+    assert len(owner.call("GET", "/api/projects/")["results"]) == (4 if per_annotator else 1)
+
+
+@pytest.mark.parametrize("per_annotator", [False, True])
+def test_two_connectors_and_a_daemon_on_three_kafka_partitions(
+    stand_in, broker, job, per_annotator
+):
+    owner = stand_in.owner
+    project = owner.create_project(12)
+    where = (lambda who: owner.project_of(who, project)) if per_annotator else lambda _: project
+    settings = {"job": job, "kafka_bootstrap_servers": broker.address, "partitions": 3}
+    options = {"per_annotator": per_annotator, "until_done": True}
+    with daemon(None, routing="assign" if per_annotator else "open", **settings) as kafka:
+        with (
+            steering(stand_in, kafka, project, **options) as (_, first),
+            steering(stand_in, kafka, project, **options) as (_, second),
+        ):
+            eventually(lambda: kafka.status()["open_requests"])
+            with labelling(crowd(stand_in), where, pace=0.3):
+                eventually(lambda: first.done() and second.done(), 100)
+        require_agreement(stand_in, project, kafka, spare_copies=True)
+        assert (len(kafka.status()["partitions"]), kafka.status()["dead_letters"]) == (3, 0)
+        assert len(kafka.get("/v1/decisions")["events"]) == 12
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("per_annotator", [False, True])
 def test_the_connector_a_remote_daemon_and_label_studio_are_killed(real, tmp_path, per_annotator):
@@ -92,4 +180,4 @@ def test_the_connector_a_remote_daemon_and_label_studio_are_killed(real, tmp_pat
                     killed.kill()
                     killed.start()
                 connector.finish()
-        require_agreement(real, project, job)
+        require_agreement(real, project, job, spare_copies=True)

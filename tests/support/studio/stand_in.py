@@ -43,10 +43,13 @@ def _now():
 
 
 class StandIn:
-    """`fault(method, path)` is asked after each of the owner's calls; true loses the reply."""
+    """`fault(method, path)` is asked after each of the owner's calls; true loses the reply.
+
+    `repeats(method, path)` is asked before; true does the call twice, as a busy server may.
+    """
 
     def __init__(self):
-        self.fault = lambda method, path: False
+        self.fault = self.repeats = lambda method, path: False
         self.calls = []
         self.access = None
         self._users, self._projects, self._tasks, self._locks = {1: OWNER}, {}, {}, {}
@@ -116,7 +119,7 @@ class StandIn:
 
     @_route("GET", "/api/projects")
     def _list_projects(self, _):
-        return {"results": list(self._projects.values())}
+        return {"results": list(reversed(self._projects.values()))}
 
     @_route("POST", "/api/projects")
     def _create_project(self, body):
@@ -253,6 +256,8 @@ class _Handler(BaseHTTPRequestHandler):
         body = json.loads(text) if text[:1] in ("{", "[") else dict(parse_qsl(text))
         try:
             body = body or dict(parse_qsl(address.query))
+            if self.headers["Authorization"] and studio.repeats(self.command, address.path):
+                studio.answer(self.command, address.path, self.headers, body)
             status, reply = 200, studio.answer(self.command, address.path, self.headers, body)
         except RefusedError as refusal:
             status, reply = refusal.args[0], '{"detail": "No."}'
