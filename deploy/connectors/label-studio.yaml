@@ -11,9 +11,8 @@ kind: Deployment
 metadata:
   name: adasprt-label-studio
 spec:
-  # It stores nothing. Two at once would each post every prediction and copy.
+  # It stores nothing. A second does no harm during an update, but doubles the calls.
   replicas: 1
-  strategy: {type: Recreate}
   selector:
     matchLabels:
       app.kubernetes.io/name: adasprt-label-studio
