@@ -7,9 +7,9 @@ from contextlib import suppress
 from typing import Annotated
 
 import typer
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from adasprt.cli.output import messages, note, print_json, results
+from adasprt.cli.output import note, print_json, results
+from adasprt.cli.progress import decided_bar
 from adasprt.cli.tables import figures_table
 from adasprt.connectors.market.crowds import Crowd, RecordedCrowd, SimulatedCrowd
 from adasprt.connectors.market.link import Link
@@ -22,8 +22,6 @@ from adasprt.schemas.labelset import LabelSet
 _OBJECTS, _WORKERS, _MOST_WORKERS = 2000, 50, 1_000_000
 _ENDLESS_RATE, _LABELS_A_SHIFT = 10, 20
 _LONGEST_PERIOD = 7 * 86400
-#: Seconds between two lines of progress where there is no terminal for a bar.
-_LINE_INTERVAL = 10.0
 
 ObjectsFlag = Annotated[
     int | None, typer.Option(metavar="N", help=f"Simulated objects.  [default: {_OBJECTS}]")
@@ -146,32 +144,10 @@ async def _agrees(question: str) -> bool:
 
 
 async def _show_progress(market: Market) -> None:
-    console, score, size = messages(), market.score, market.crowd.size
-    columns = (
-        TextColumn("Decided"),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TextColumn("{task.description}"),
-        TimeElapsedColumn(),
-    )
-    last_line = market.clock.monotonic()
-    with Progress(
-        *columns,
-        console=console,
-        transient=True,
-        auto_refresh=False,
-        redirect_stdout=False,
-        disable=not console.is_interactive,
-    ) as progress:
-        bar = progress.add_task("", total=size)
+    score, size = market.score, market.crowd.size
+    with decided_bar(market.clock) as show:
         while True:
-            total, bought = size or market.posted, f"{score.labels:,} labels"
-            progress.update(
-                bar, total=total, completed=score.decided, description=bought, refresh=True
-            )
-            if progress.disable and market.clock.monotonic() - last_line > _LINE_INTERVAL:
-                note(f"Decided {score.decided:,} of {total:,} objects with {bought}.")
-                last_line = market.clock.monotonic()
+            show(score.decided, size or market.posted, f"{score.labels:,} labels")
             await market.clock.sleep(0.1)
 
 

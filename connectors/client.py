@@ -9,6 +9,7 @@ import aiohttp
 import msgspec
 from yarl import URL
 
+from adasprt.connectors.addresses import server_address
 from adasprt.daemon.clock import SYSTEM_CLOCK, Clock
 from adasprt.schemas.errors import AdasprtError, InputError
 from adasprt.schemas.wire.events import Event
@@ -101,7 +102,7 @@ class Client:
         first_patience: float = 0,
         clock: Clock = SYSTEM_CLOCK,
     ) -> None:
-        self.url, self.clock = _checked(url), clock
+        self.url, self.clock = _base(url), clock
         #: How many events the daemon has stored for this client.
         self.accepted = 0
         self._token = (token or "").strip()
@@ -319,18 +320,11 @@ class Client:
             raise AdasprtError(f"{self.url} does not answer as a daemon would: {error}") from None
 
 
-def _checked(text: str) -> str:
+def _base(text: str) -> str:
     """The address with its scheme, and without a last slash."""
-    text = text.strip()
-    try:
-        url = URL(text if "://" in text else f"http://{text}")
-        (url.raw_host or "").encode("idna")
-    except ValueError:
-        url = URL()
-    if url.user or url.password:
-        raise InputError("--url: takes no user or password; give the token as http_token")
-    if url.scheme not in ("http", "https") or not url.host or url.query_string:
-        raise InputError(f"--url: needs an address such as http://127.0.0.1:8080, got {text!r}")
+    url = server_address(text, "--url", credentials="give the token as http_token")
+    if url.query_string:
+        raise InputError("--url: needs an address without a query, such as http://127.0.0.1:8080")
     return str(url.with_fragment(None)).rstrip("/")
 
 

@@ -4,15 +4,12 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
-
-from adasprt.cli.output import messages, note
+from adasprt.cli.output import note
+from adasprt.cli.progress import decided_bar
 from adasprt.connectors.client import Client
 from adasprt.schemas.errors import AdasprtError
 
 _EVERY = 0.5
-#: Seconds between two lines of progress where there is no terminal for a bar.
-_LINE_INTERVAL = 10.0
 #: Seconds for which one of the daemon's problems must last before it is told.
 _LASTING = 10.0
 
@@ -29,38 +26,15 @@ async def showing_progress(client: Client) -> AsyncIterator[None]:
 
 
 async def _show(client: Client) -> None:
-    console, clock = messages(), client.clock
-    columns = (
-        TextColumn("Decided"),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TextColumn("{task.description}"),
-        TimeElapsedColumn(),
-    )
-    last_line, lined_at = "", clock.monotonic()
+    clock = client.clock
     well_at, told = clock.monotonic(), False
-    with Progress(
-        *columns,
-        console=console,
-        transient=True,
-        auto_refresh=False,
-        redirect_stdout=False,
-        disable=not console.is_interactive,
-    ) as progress:
-        bar = progress.add_task("", total=None)
+    with decided_bar(clock) as show:
         while True:
             # The connector's own calls report a daemon that cannot be reached.
             with suppress(AdasprtError):
                 status, now = await client.status(), clock.monotonic()
-                total = status.objects - status.cancelled
                 bought = f"{status.labels:,} labels, spend {status.spend:,.10g}"
-                progress.update(
-                    bar, total=total, completed=status.decided, description=bought, refresh=True
-                )
-                line = f"Decided {status.decided:,} of {total:,} objects; {bought}."
-                if progress.disable and line != last_line and now - lined_at > _LINE_INTERVAL:
-                    note(line)
-                    last_line, lined_at = line, now
+                show(status.decided, status.objects - status.cancelled, bought)
                 if not status.problems:
                     well_at, told = now, False
                 elif not told and now - well_at > _LASTING:

@@ -11,6 +11,7 @@ import msgspec
 from msgspec import Meta, Struct
 from yarl import URL
 
+from adasprt.connectors.addresses import web_address
 from adasprt.connectors.models.prompt import Prompt
 from adasprt.schemas import limits
 from adasprt.schemas.errors import InputError
@@ -105,15 +106,8 @@ def _model(table: dict[str, Any], whole: _File) -> ModelConfig:
         )
     if own := [name for name in _OWN_PARAMETERS if name in model.parameters]:
         raise InputError(f"parameters: {own[0]} cannot be set")
-    try:
-        url = model.url
-        (url.raw_host or "").encode("idna")
-    except ValueError:
-        url = URL()
-    if url.user or url.password:
-        raise InputError("base_url: takes no user or password; name the key with api_key_env")
-    if url.scheme not in ("http", "https") or not url.host:
-        raise InputError("base_url: needs an address such as http://127.0.0.1:8001/v1")
+    example, credentials = "http://127.0.0.1:8001/v1", "name the key with api_key_env"
+    web_address(model.base_url, "base_url", example=example, credentials=credentials)
     return model
 
 

@@ -1,11 +1,12 @@
 """The file of objects: each one's id, and the fields that the prompts name."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from adasprt.offline.files.options import ReadOptions
 from adasprt.offline.files.tables import names
-from adasprt.offline.files.tables.cells import Ids, require_decoded
+from adasprt.offline.files.tables.cells import require_decoded
+from adasprt.offline.files.tables.identified import identified
 from adasprt.offline.files.tables.load import use_table
 from adasprt.offline.files.tables.table import Table
 from adasprt.schemas.errors import InputError
@@ -34,7 +35,7 @@ def _read(table: Table, fields: Sequence[str], options: ReadOptions) -> Objects:
     columns = [_field_column(table, field) for field in fields]
     rows: dict[str, tuple[str, ...]] = {}
     blank: list[int] = []
-    for line, name, cells in _identified(table, _object_column(table, options, columns)):
+    for line, name, cells in identified(table, _object_column(table, options, columns), "object"):
         values = tuple(_text(table, line, cells, column) for column in columns)
         if rows.setdefault(name, values) != values:
             raise InputError(
@@ -77,19 +78,6 @@ def _object_column(table: Table, options: ReadOptions, fields: list[int]) -> int
             "or name it with --object-column"
         )
     return found[0]
-
-
-def _identified(table: Table, column: int) -> Iterator[tuple[int, str, list[str]]]:
-    """Each row with its id, spelled as `send` would."""
-    ids = Ids("object")
-    for line, cells in table.rows():
-        with table.at(line, column):
-            if not ids[cells[column]]:
-                raise InputError("the cell is empty")
-    spelled = ids.respellings()
-    for line, cells in table.rows():
-        name = ids[cells[column]]
-        yield line, spelled.get(name, name), cells
 
 
 def _text(table: Table, line: int, cells: list[str], column: int) -> str:

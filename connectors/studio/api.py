@@ -8,8 +8,8 @@ from typing import Any, Generic, Self, TypeVar
 
 import aiohttp
 import msgspec
-from yarl import URL
 
+from adasprt.connectors.addresses import server_address
 from adasprt.connectors.client import cause_of
 from adasprt.connectors.studio.records import Annotation, Member, Prediction, Project, Task
 from adasprt.daemon.clock import SYSTEM_CLOCK, Clock
@@ -67,7 +67,7 @@ class Studio:
     """
 
     def __init__(self, url: str, token: str, clock: Clock = SYSTEM_CLOCK) -> None:
-        self.url, self.clock = _checked(url), clock
+        self.url, self.clock = _base(url), clock
         #: The server's time when the last call began, or up to a second before.
         self.time = 0.0
         self._token = token.strip()
@@ -271,18 +271,7 @@ def _detail(data: bytes) -> str:
         return "no cause given"
 
 
-def _checked(text: str) -> str:
+def _base(text: str) -> str:
     """The server's address, even from that of one of its projects' pages."""
-    text = text.strip()
-    try:
-        url = URL(text if "://" in text else f"http://{text}")
-        (url.raw_host or "").encode("idna")
-    except ValueError:
-        url = URL()
-    if url.user or url.password:
-        raise InputError("--studio-url: takes no user or password; set ADASPRT_STUDIO_TOKEN")
-    if url.scheme not in ("http", "https") or not url.host:
-        raise InputError(
-            f"--studio-url: needs an address such as http://127.0.0.1:8080, got {text!r}"
-        )
+    url = server_address(text, "--studio-url", credentials="set ADASPRT_STUDIO_TOKEN")
     return str(url.with_path(f"{url.path}/".partition("/projects/")[0])).rstrip("/")

@@ -1,7 +1,6 @@
 """The events that the rows of a table stand for."""
 
 import re
-from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
@@ -9,6 +8,7 @@ from adasprt.offline.files.formats.detect import tally_table
 from adasprt.offline.files.options import ReadOptions
 from adasprt.offline.files.tables import names
 from adasprt.offline.files.tables.cells import Ids, label_key, require_decoded, yes_or_no
+from adasprt.offline.files.tables.identified import identified
 from adasprt.offline.files.tables.numbers import Numbers, number
 from adasprt.offline.files.tables.table import Table
 from adasprt.offline.files.tables.values import parse, text_of
@@ -40,7 +40,7 @@ def workers(table: Table, options: ReadOptions) -> list[Event]:
     flags = {name: measure_column(table, name) for name in ("active", "away", "trusted")}
     numbers = Numbers(table, [price, capacity])
     events: list[Event] = []
-    for line, name, cells in _identified(table, column, "worker"):
+    for line, name, cells in identified(table, column, "worker"):
         cost = places = None
         said = {name: _flag(table, line, cells, at) for name, at in flags.items()}
         if price is not None and cells[price].strip():
@@ -72,7 +72,7 @@ def objects(table: Table, options: ReadOptions) -> tuple[list[Event], list[str]]
     numbers, ids = Numbers(table, shares.values()), Ids("worker")
     spaced = None if eligible is None else _spaced_list(table, eligible)
     events: list[Event] = []
-    for line, name, cells in _identified(table, column, "object"):
+    for line, name, cells in identified(table, column, "object"):
         allowed: list[str | int] = []
         if eligible is not None:
             with table.at(line, eligible):
@@ -112,7 +112,7 @@ def truth(table: Table, options: ReadOptions) -> list[Event]:
         raise InputError(f"name the true label's column with --label-column: {table.show()}")
     vocabulary = Vocabulary(options)
     first: dict[str, tuple[int, str]] = {}
-    for line, name, cells in _identified(table, column, "object"):
+    for line, name, cells in identified(table, column, "object"):
         with table.at(line, found[0]):
             value = vocabulary[cells[found[0]]]
             if not value.dropped:
@@ -164,20 +164,6 @@ def _id_column(table: Table, given: str | None, role: str, guess: int | None) ->
             f"{role}, or name it with --{role}-column"
         )
     return guess
-
-
-def _identified(table: Table, column: int, role: str) -> Iterator[tuple[int, str, list[str]]]:
-    """Each row with its id, which it must have."""
-    ids = Ids(role)
-    for line, cells in table.rows():
-        if cells[column] not in ids:
-            with table.at(line, column):
-                if not ids[cells[column]]:
-                    raise InputError("the cell is empty")
-    spelled = ids.respellings()
-    for line, cells in table.rows():
-        name = ids[cells[column]]
-        yield line, spelled.get(name, name), cells
 
 
 def _spaced_list(table: Table, column: int) -> str | None:
