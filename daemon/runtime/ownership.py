@@ -109,7 +109,9 @@ class Ownership:
             await asyncio.wait(finishing + others)
 
     def _start(self, number: int, tasks: asyncio.TaskGroup) -> None:
-        partition = Partition(number, self._log, self._rules, self._models, self._metrics)
+        partition = Partition(
+            number, self._log, self._rules, self._models, self._metrics, self.owned
+        )
         self.owned[number] = partition
         self._tasks[number] = [tasks.create_task(self._work(partition))]
         if number == 0:

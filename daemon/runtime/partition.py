@@ -1,7 +1,7 @@
 """Working on one partition: taking it over, and then step after step."""
 
 import asyncio
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Sequence, Sized
 from contextlib import asynccontextmanager
 
 import structlog
@@ -11,6 +11,7 @@ from adasprt.daemon.heartbeat import PartitionReport
 from adasprt.daemon.log.port import Log, LogError, Reader, Record, Topic, Writer
 from adasprt.daemon.metrics import Metrics
 from adasprt.daemon.runtime.continuity import Continuity
+from adasprt.daemon.runtime.gathering import step_interval
 from adasprt.daemon.runtime.models import ModelFeed
 from adasprt.daemon.runtime.retry import Retry
 from adasprt.daemon.runtime.step import handle_records
@@ -24,8 +25,9 @@ from adasprt.schemas.stored.state import Checkpoint
 from adasprt.schemas.wire.views import Boundaries
 
 _EVENTS_PER_STEP = 4000
-#: Objects that a step expires, forgets or weighs again. See `Engine.work`.
-_WORK_WHEN_IDLE, _WORK_BESIDE_EVENTS = 2000, 50
+#: Objects that a step expires, forgets or weighs again. See `Engine.work`. Beside events it is one
+#: more for each, since each may leave an object to forget.
+_MOST_WORK, _LEAST_WORK = 2000, 50
 #: Seconds between looks at the clock and the model while no event comes.
 _IDLE = 0.1
 _LOOK_WITHIN = 5.0
@@ -45,9 +47,17 @@ class Partition:
     """One partition's engine, with the loop that feeds it and commits what it does."""
 
     def __init__(
-        self, number: int, log: Log, rules: Rules, models: ModelFeed, metrics: Metrics
+        self,
+        number: int,
+        log: Log,
+        rules: Rules,
+        models: ModelFeed,
+        metrics: Metrics,
+        owned: Sized,
     ) -> None:
         self.number = number
+        #: All of this daemon's partitions, which share one processor.
+        self._owned = owned
         self._log, self._rules, self._models, self._metrics = log, rules, models, metrics
         self.retry = Retry(f"partition {number}", log.clock)
         #: As of the last commit. None until the partition is taken over, and after a failure.
@@ -109,13 +119,22 @@ class Partition:
                 seconds=round(self._log.clock.monotonic() - began, 2),
             )
             while not self._stopping:
-                wait = 0 if engine.has_work() else _IDLE
-                records = (await reader.read(_EVENTS_PER_STEP, wait)).get(self.number, ())
-                self._continuity.count_loss(reader, checkpoint)
-                await self._step(engine, checkpoint, writer, records, reader.positions[self.number])
+                await self._advance(engine, checkpoint, reader, writer)
         finally:
             self._engine = self.report = None
             await asyncio.gather(writer.close(), *([reader.close()] if reader else []))
+
+    async def _advance(
+        self, engine: Engine, checkpoint: Checkpoint, reader: Reader, writer: Writer
+    ) -> None:
+        """Read what has come, make a step of it, and under load let more gather."""
+        clock, wait = self._log.clock, 0 if engine.has_work() else _IDLE
+        records = (await reader.read(_EVENTS_PER_STEP, wait)).get(self.number, ())
+        due = clock.monotonic() + step_interval(len(records), len(self._owned))
+        self._continuity.count_loss(reader, checkpoint)
+        await self._step(engine, checkpoint, writer, records, reader.positions[self.number])
+        if (pause := due - clock.monotonic()) > 0:
+            await clock.sleep(pause)
 
     async def _restore(self, writer: Writer) -> tuple[Engine, Checkpoint]:
         await writer.catch_up(Topic.STATE, self.number)
@@ -175,6 +194,7 @@ class Partition:
         busy = first or tick or changed or statistics.version != engine.statistics.version
         busy = bool(busy or engine.has_work())
         if records or busy or end > checkpoint.position:
+            work = min(_LEAST_WORK + len(records), _MOST_WORK) if records else _MOST_WORK
             step = StepRecord(
                 start=checkpoint.position,
                 end=end,
@@ -182,8 +202,7 @@ class Partition:
                 model=statistics.version,
                 clock=tick.time if tick else None,
                 grace=tick.grace if tick else False,
-                work=busy
-                * (_WORK_BESIDE_EVENTS + len(records) // 20 if records else _WORK_WHEN_IDLE),
+                work=work if busy else 0,
                 rules=statistics.rules if first else None,
                 changed=statistics.rules if changed else None,
                 format=state.FORMAT if first else 1,

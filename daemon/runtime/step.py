@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import msgspec
 
@@ -15,7 +16,7 @@ from adasprt.schemas.stored.state import Checkpoint
 from adasprt.schemas.wire.decoding import decode_event, reject
 from adasprt.schemas.wire.events import WorkerUpdated, WorkWanted
 from adasprt.schemas.wire.notes import NOTE_KEY, decode_note
-from adasprt.schemas.wire.outputs import EventRejected, ObjectDecided, WorkRefused
+from adasprt.schemas.wire.outputs import EventRejected, ObjectDecided, Output, WorkRefused
 from adasprt.schemas.wire.partitioning import ROSTER_COPY, key_of, partition_of
 
 _Records = list[tuple[bytes | None, bytes | None]]
@@ -33,52 +34,10 @@ def handle_records(
     step: StepRecord,
     records: Sequence[Record],
 ) -> list[Write]:
-    """Run a begun step's records through the engine, and move `checkpoint` past them.
-
-    An event on the wrong partition is forwarded. A `worker.updated` goes first to the partition of
-    its worker, which copies it to the others, so that all see a worker's updates in one order.
-    """
-    partitions = checkpoint.partitions
+    """Run a begun step's records through the engine, and move `checkpoint` past them."""
     forwards: defaultdict[int, _Records] = defaultdict(list)
-    for record in records:
-        data = record.value or b""
-        if record.key == NOTE_KEY and (note := decode_note(data)) is not None:
-            engine.receive(note)
-            continue
-        try:
-            event = decode_event(data)
-            if isinstance(event, WorkerUpdated):
-                if record.key != ROSTER_COPY:
-                    key = key_of(event)
-                    if (home := partition_of(key, partitions)) != partition:
-                        forwards[home].append((key, data))
-                        continue
-                    for other in range(partitions):
-                        if other != partition:
-                            forwards[other].append((ROSTER_COPY, data))
-            elif partitions > 1 and (
-                isinstance(event, WorkWanted) or not engine.knows(str(event.object))
-            ):
-                key = key_of(event)
-                if (home := partition_of(key, partitions)) != partition:
-                    forwards[home].append((key, data))
-                    continue
-            engine.handle(event)
-        except InputError as error:
-            engine.reject(reject(data, str(error), partition, record.offset))
-        checkpoint.events += 1
-
-    requests: _Records = []
-    decisions: _Records = []
-    dead_letters: _Records = []
-    for output in engine.take_outputs():
-        if isinstance(output, EventRejected):
-            dead_letters.append((_object_key(output), _encode_json(output)))
-        elif isinstance(output, ObjectDecided):
-            decisions.append((output.object.encode(), _encode_json(output)))
-        else:
-            id = output.worker if isinstance(output, WorkRefused) else output.object
-            requests.append((id.encode(), _encode_json(output)))
+    checkpoint.events += _feed(engine, partition, checkpoint.partitions, records, forwards)
+    requests, decisions, dead_letters = _encode_outputs(engine.take_outputs())
     for other, sent in engine.take_notes():
         forwards[other].append((NOTE_KEY, _encode_json(sent)))
     checkpoint.position = step.end
@@ -95,6 +54,72 @@ def handle_records(
         *(Write(Topic.EVENTS, home, copies) for home, copies in forwards.items()),
     ]
     return [write for write in writes if write.records]
+
+
+def _feed(
+    engine: Engine,
+    partition: int,
+    partitions: int,
+    records: Sequence[Record],
+    forwards: defaultdict[int, _Records],
+) -> int:
+    """Give the engine its events and notes, and return the number of those events.
+
+    An event on the wrong partition is forwarded. A `worker.updated` goes first to the partition of
+    its worker, which copies it to the others, so that all see a worker's updates in one order.
+    """
+    handle, knows, events = engine.handle, engine.knows, 0
+    for record in records:
+        key, data = record.key, record.value or b""
+        if key == NOTE_KEY and (note := decode_note(data)) is not None:
+            engine.receive(note)
+            continue
+        try:
+            event = decode_event(data)
+            # `isinstance` is slow to say no about a Struct.
+            if partitions == 1:
+                home = partition
+            elif type(event) is WorkWanted:
+                home = _home_of_worker(event.worker, partitions)
+            elif type(event) is not WorkerUpdated:
+                id = str(event.object)  # type: ignore[union-attr]
+                home = partition if knows(id) else partition_of(id.encode(), partitions)
+            elif key == ROSTER_COPY:
+                home = partition
+            elif (home := _home_of_worker(event.worker, partitions)) == partition:
+                for other in range(partitions):
+                    if other != partition:
+                        forwards[other].append((ROSTER_COPY, data))
+            if home != partition:
+                forwards[home].append((key_of(event), data))
+                continue
+            handle(event)
+        except InputError as error:
+            engine.reject(reject(data, str(error), partition, record.offset))
+        events += 1
+    return events
+
+
+@lru_cache(16_384)
+def _home_of_worker(worker: str | int, partitions: int) -> int:
+    return partition_of(str(worker).encode(), partitions)
+
+
+def _encode_outputs(outputs: list[Output]) -> tuple[_Records, _Records, _Records]:
+    """The records for the topics of requests, of decisions and of dead letters."""
+    requests: _Records = []
+    decisions: _Records = []
+    dead_letters: _Records = []
+    for output in outputs:
+        if type(output) is ObjectDecided:
+            decisions.append((output.object.encode(), _encode_json(output)))
+        elif type(output) is WorkRefused:
+            requests.append((output.worker.encode(), _encode_json(output)))
+        elif type(output) is EventRejected:
+            dead_letters.append((_object_key(output), _encode_json(output)))
+        else:
+            requests.append((output.object.encode(), _encode_json(output)))  # type: ignore[union-attr]
+    return requests, decisions, dead_letters
 
 
 def _object_key(rejected: EventRejected) -> bytes | None:

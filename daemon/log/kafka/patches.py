@@ -1,9 +1,22 @@
 """All that reaches into aiokafka 0.14.0 or changes it. Review this file when the pin moves."""
 
+import asyncio
 from typing import Any
 
 from aiokafka.conn import AIOKafkaConnection
+from aiokafka.errors import KafkaConnectionError
 from aiokafka.record.default_records import _DefaultRecordBatchPy
+
+
+def take_socket(
+    connection: Any, protocol: asyncio.Protocol
+) -> tuple[asyncio.Transport, dict[int, tuple[int, int]]]:
+    """Have `protocol` read from now on. Returns the transport and the broker's API versions."""
+    if not connection.connected() or connection._writer.transport.is_closing():
+        drop(connection)
+        raise KafkaConnectionError("the connection was closed as it opened")
+    connection._writer.transport.set_protocol(protocol)
+    return connection._writer.transport, connection._versions
 
 
 def drop(connection: Any) -> None:

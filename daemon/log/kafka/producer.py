@@ -6,15 +6,10 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any, Self
 
 from aiokafka import errors
-from aiokafka.protocol.produce import ProduceRequest
-from aiokafka.protocol.transaction import (
-    AddPartitionsToTxnRequest,
-    EndTxnRequest,
-    InitProducerIdRequest,
-)
+from aiokafka.protocol.transaction import InitProducerIdRequest
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
-from adasprt.daemon.log.kafka import failures
+from adasprt.daemon.log.kafka import failures, packed
 from adasprt.daemon.log.kafka.access import Address
 from adasprt.daemon.log.kafka.cluster import Cluster, Role
 from adasprt.daemon.log.kafka.connections import REQUEST_SECONDS
@@ -29,7 +24,6 @@ _ROUND_BYTES = 32 * BATCH_BYTES
 _TRANSACTION_MS = 30_000
 #: A broker gives up on its replicas before we give up on the broker.
 _REPLICATION_MS = round(1000 * (REQUEST_SECONDS - 1))
-_ALL_REPLICAS = -1
 _SEQUENCES = 2**31
 #: Seconds, at first, between looks at a transaction whose markers are being written.
 _MARKER_PAUSE = 0.002
@@ -63,7 +57,7 @@ class Producer:
             return reply
 
         reply = await (
-            producer._coordinate(request)
+            producer._coordinate(request, lambda reply: reply.error_code)
             if transactional_id
             else failures.persist(starting, ask_any_broker)
         )
@@ -76,7 +70,7 @@ class Producer:
         topics = self._by_name((stream, stream[1]) for stream in streams)
 
         def code_of(reply: Any) -> int:
-            codes = {code: name for name, rows in reply.errors for _, code in rows if code}
+            codes = {code: name for name, (_, code) in reply if code}
             if name := codes.get(errors.TopicAuthorizationFailedError.errno):
                 raise failures.refusal(
                     errors.TopicAuthorizationFailedError.errno, self._action, name
@@ -85,7 +79,7 @@ class Producer:
                 codes, key=lambda code: code == errors.OperationNotAttempted.errno, default=0
             )
 
-        request = AddPartitionsToTxnRequest(self._name, self._id, self._epoch, topics)
+        request = packed.add_partitions(self._name or "", self._id, self._epoch, topics)
         await self._coordinate(request, code_of)
 
     async def end(self, *, commit: bool) -> None:
@@ -94,15 +88,11 @@ class Producer:
         An unanswered request is not sent again. The first might still arrive, in the middle of the
         next transaction, and commit half of that. The next producer's epoch makes it void.
         """
-        request = EndTxnRequest(self._name, self._id, self._epoch, commit)
-        await self._coordinate(request, repeatable=False)
+        request = packed.end_transaction(self._name or "", self._id, self._epoch, commit=commit)
+        await self._coordinate(request, lambda code: code, repeatable=False)
 
     async def _coordinate(
-        self,
-        request: Any,
-        code_of: Callable[[Any], int] = lambda reply: reply.error_code,
-        *,
-        repeatable: bool = True,
+        self, request: Any, code_of: Callable[[Any], int], *, repeatable: bool = True
     ) -> Any:
         cluster, name, action = self._cluster, self._name or "", self._action
 
@@ -200,23 +190,22 @@ class Producer:
         topics = self._by_name((stream, (stream[1], queues[stream][0])) for stream in streams)
         repeated = self.unanswered.intersection(streams)
         self.unanswered.update(streams)
-        request = ProduceRequest(self._name, _ALL_REPLICAS, _REPLICATION_MS, topics)
+        request = packed.produce(self._name, topics, _REPLICATION_MS)
         refusals, times = [], []
-        for name, rows in (await cluster.ask(leader, request)).topics:
-            for partition, code, offset, stored_at, *_ in rows:
-                stream = (self._topics[name], partition)
-                if code:
-                    refusals.append((code in failures.PASSING, code, name))
-                    if code not in failures.PASSING and stream not in repeated:
-                        self.unanswered.remove(stream)
-                    continue
-                self.unanswered.remove(stream)
-                offsets[stream] = offset
-                queues[stream].popleft()
-                if not queues[stream]:
-                    del queues[stream]
-                if stream not in repeated:  # Or the time may be that of an earlier sending.
-                    times.append(stored_at)
+        for name, (partition, code, offset, stored_at) in await cluster.ask(leader, request):
+            stream = (self._topics[name], partition)
+            if code:
+                refusals.append((code in failures.PASSING, code, name))
+                if code not in failures.PASSING and stream not in repeated:
+                    self.unanswered.remove(stream)
+                continue
+            self.unanswered.remove(stream)
+            offsets[stream] = offset
+            queues[stream].popleft()
+            if not queues[stream]:
+                del queues[stream]
+            if stream not in repeated:  # Or the time may be that of an earlier sending.
+                times.append(stored_at)
         if times:
             cluster.clock.observe(leader, max(times), sent)
         if refusals:
@@ -224,8 +213,8 @@ class Producer:
             cluster.doubt()
             failures.check_strictly(code, self._action, name)
 
-    def _by_name(self, rows: Iterable[tuple[Stream, Any]]) -> list[tuple[str, list[Any]]]:
+    def _by_name(self, rows: Iterable[tuple[Stream, Any]]) -> dict[str, list[Any]]:
         grouped = defaultdict(list)
         for (topic, _), row in rows:
             grouped[self._cluster.names[topic]].append(row)
-        return list(grouped.items())
+        return grouped

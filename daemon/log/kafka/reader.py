@@ -8,16 +8,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from aiokafka import errors
-from aiokafka.protocol.fetch import FetchRequest
 
 from adasprt.daemon.log.buffering import Buffer
-from adasprt.daemon.log.kafka import failures
+from adasprt.daemon.log.kafka import failures, packed
 from adasprt.daemon.log.kafka.access import Address
 from adasprt.daemon.log.kafka.batches import committed_records
 from adasprt.daemon.log.kafka.cluster import EARLIEST, LATEST, Cluster
 from adasprt.daemon.log.port import DEPOSED_WITHIN, BrokenLogError, LogError, Reader, Record, Topic
 
-_READ_COMMITTED = 1
 #: The longest that one fetch waits at the broker.
 _WAIT_SECONDS = 1.0
 #: A fetch asks for this much a record wanted, within bounds. It always gets one whole batch.
@@ -31,6 +29,7 @@ class KafkaReader(Reader):
         self._cluster = cluster
         self._topic = topic
         self._name = cluster.names[topic]
+        self._action = f"read {self._name}"
         self._buffer = Buffer(positions)
         self._fetches: dict[asyncio.Task[Any], dict[int, int]] = {}
         #: Since when each partition has seemed to end before its position.
@@ -47,7 +46,7 @@ class KafkaReader(Reader):
         while not self._buffer:
             before = self.positions
             await failures.persist(
-                f"read {self._name}", lambda: self._fetch_round(limit, deadline - clock())
+                self._action, lambda: self._fetch_round(limit, deadline - clock())
             )
             if clock() >= deadline and self.positions == before and not self._fetches:
                 break
@@ -76,29 +75,29 @@ class KafkaReader(Reader):
         """Start a fetch, or join one that waits for the same: the last long poll's, say."""
         size = min(max(limit * _RECORD_BYTES, _LEAST_BYTES), _MOST_BYTES)
         wait_ms = round(wait * 1000 + 0.499)
-        wanted = [(self._name, [(p, offset, size) for p, offset in offsets.items()])]
-        request = FetchRequest(wait_ms, 1, size, _READ_COMMITTED, wanted)
-        key = (leader, self._topic, frozenset(offsets.items()), size, wait_ms) if wait else object()
+        request = packed.fetch(self._name, offsets, size, wait_ms)
+        key = (leader, request.body) if wait else object()
         return self._cluster.shared(key, lambda: self._cluster.ask(leader, request))
 
     async def _collect(self) -> None:
         """Take in the fetches that have ended, and raise what one of them raised."""
         self._cluster.require_open()
         for task in [task for task in self._fetches if task.done()]:
-            offsets, reply = self._fetches.pop(task), task.result()
-            self._cluster.check(reply.error_code, f"read {self._name}", self._topic)
-            for _, rows in reply.topics:
-                for partition, code, _, _, _, aborted, *_, data in rows:
-                    if code == errors.OffsetOutOfRangeError.errno:
-                        await self._skip_deleted(partition, offsets[partition])
-                    else:
-                        self._cluster.check(code, f"read {self._name}", self._topic)
-                        self._past_the_end.pop(partition, None)
-                        self._keep(partition, offsets[partition], data, aborted)
+            offsets, (error, rows) = self._fetches.pop(task), task.result()
+            self._cluster.check(error, self._action, self._topic)
+            for partition, code, aborted, batches in rows:
+                if code == errors.OffsetOutOfRangeError.errno:
+                    await self._skip_deleted(partition, offsets[partition])
+                else:
+                    self._cluster.check(code, self._action, self._topic)
+                    self._past_the_end.pop(partition, None)
+                    self._keep(partition, offsets[partition], batches, aborted)
 
-    def _keep(self, partition: int, offset: int, data: bytes | None, aborted: Any) -> None:
+    def _keep(
+        self, partition: int, offset: int, batches: bytes, aborted: list[tuple[int, int]]
+    ) -> None:
         try:
-            records, stop = committed_records(data or b"", aborted or (), offset)
+            records, stop = committed_records(batches, aborted, offset)
         except Exception as error:  # Each codec has errors of its own.
             raise BrokenLogError(
                 f"cannot read {self._name}, partition {partition}, from offset {offset}: {error}"
