@@ -13,8 +13,6 @@ from adasprt.schemas.wire.outputs import Output
 from adasprt.schemas.wire.times import to_milliseconds
 
 _PORTION = 1000
-#: A sparing job lets one event pass for this many labels that a fit reads. A worker counts double.
-_LABELS_PER_SPARED_EVENT = 5
 
 
 class Job:
@@ -133,8 +131,7 @@ class Job:
             engine.work(_PORTION)
             self._fitted_at, self._events_since_fit = now, 0
             if self._sparing:
-                read = min(model.labels, rules.refit_window) + 2 * len(model.workers)
-                self._spared = read // _LABELS_PER_SPARED_EVENT
+                self._spared = self._learner.spared()
 
 
 def require_same_classes(model: Model, rules: Rules) -> None:

@@ -18,7 +18,7 @@ from adasprt.policy.learning.em import (
     logit,
     rates,
 )
-from adasprt.policy.learning.window import Sample
+from adasprt.policy.learning.sample import Sample
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.model import Calibration
 

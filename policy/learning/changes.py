@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from adasprt.policy.learning.em import UNKNOWN, Estimate, Floats, Ints, Votes, answer_weights, expit
-from adasprt.policy.learning.window import Sample
+from adasprt.policy.learning.sample import Sample
 
 #: The log-likelihood ratio at which a change is believed.
 _ALARM = 10.0
@@ -56,7 +56,7 @@ def find_changes(sample: Sample, estimate: Estimate) -> list[Change]:
         / (if_wrong + right * (if_right - if_wrong))
         for accuracy, right in tests
     }
-    return alarms(votes, ratios)
+    return alarms(sample, order, ratios)
 
 
 def by_worker(votes: Votes) -> Ints:
@@ -66,16 +66,18 @@ def by_worker(votes: Votes) -> Ints:
     return np.argsort(votes.workers.astype(narrow), kind="stable")
 
 
-def alarms(votes: Votes, ratios: dict[float, Floats]) -> list[Change]:
+def alarms(sample: Sample, order: Ints, ratios: dict[float, Floats]) -> list[Change]:
     """The test itself. For each other accuracy, `ratios` has how much likelier it makes each label.
 
-    The labels are in the order of `by_worker`.
+    The labels are in the `order` of `by_worker`. Those that an earlier test judged say nothing.
     """
+    votes, stale = sample.votes, sample.stale[order]
     lengths = np.bincount(votes.workers, minlength=votes.worker_count)
     starts = np.cumsum(lengths) - lengths
     found: dict[int, tuple[float, Change]] = {}
     for accuracy, ratio in ratios.items():
         steps = np.log(ratio)
+        steps[stale] = 0
         after = np.cumsum(steps)
         before = after - steps
         gains = after[starts + lengths - 1] - np.minimum.reduceat(before, starts)

@@ -102,6 +102,8 @@ class PseudoCounts:
 
     answers: Floats
     classes: Floats
+    #: Where some of these are negative, the least that a sum with the labels may come to.
+    least: float = 0.0
 
 
 PAPER = PseudoCounts(np.array([[[RIGHT, WRONG]], [[WRONG, RIGHT]]]), np.ones(2))
@@ -138,10 +140,11 @@ def em(
     log_odds = votes.log_odds(prior, specificity, sensitivity)
     for left in reversed(range(iterations)):
         second = soft_truth.given(log_odds, prior)
-        counts = votes.tally(second) + pseudo.answers
+        counts = np.maximum(votes.tally(second) + pseudo.answers, pseudo.least)
         before = specificity, sensitivity
         specificity, sensitivity = rates(counts)
-        prior = float((second.sum() + pseudo.classes[1]) / objects)
+        seconds = float(second.sum() + pseudo.classes[1])
+        prior = float(min(max(seconds, pseudo.least), objects - pseudo.least) / objects)
         moved = np.maximum(np.abs(specificity - before[0]), np.abs(sensitivity - before[1]))
         if not left or moved.max(initial=0) < tolerance:
             log_odds = votes.log_odds(prior, specificity, sensitivity)

@@ -8,7 +8,8 @@ import numpy as np
 
 from adasprt.policy.learning.changes import Change
 from adasprt.policy.learning.em import Floats, Ints
-from adasprt.policy.learning.window import NOBODY, Numbering, Sample
+from adasprt.policy.learning.sample import Sample
+from adasprt.policy.learning.window import NOBODY, Numbering
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.model import SMALLEST, Calibration, Model
 
@@ -78,7 +79,8 @@ class History(ABC, Generic[Fitted]):
         fitted = np.zeros(len(self._held))
         fitted[sample.workers] = _count(sample, sample.fitted)
         self._labels = np.maximum(self._labels, fitted)
-        self._labels[sample.workers] += _count(sample) - fitted[sample.workers]
+        new = sample.votes.workers[sample.fitted :][~sample.returned[sample.fitted :]]
+        self._labels[sample.workers] += np.bincount(new, minlength=len(sample.workers))
 
         losing = np.flatnonzero(fitted < self._held)
         if len(losing):
@@ -99,8 +101,10 @@ class History(ABC, Generic[Fitted]):
         workers, votes = sample.workers, sample.votes
         self._held[:] = 0
         self._held[workers], self._all_held = _count(sample), len(votes.labels)
-        self._checked[workers] = np.bincount(votes.workers[sample.checked], minlength=len(workers))
-        self._objects = int(np.count_nonzero(votes.overlap))
+        checked = votes.workers[sample.checked & ~sample.stale]
+        self._checked[workers] = np.bincount(checked, minlength=len(workers))
+        # Objects that measured nobody did not measure the classes either.
+        self._objects = int(np.count_nonzero(votes.overlap)) if sample.checked.any() else 0
         self._adopt(sample, estimate)
 
     @abstractmethod
@@ -122,6 +126,10 @@ class History(ABC, Generic[Fitted]):
     @abstractmethod
     def margins(self, sample: Sample, estimate: Fitted) -> Floats:
         """What the objects that have a true label say of confidence, as `Calibration` keeps it."""
+
+    @abstractmethod
+    def carried(self, workers: Ints) -> Floats:
+        """The weight, in labels, of what is known of these workers from outside the window."""
 
     @abstractmethod
     def model(self, version: int, labels: int, calibration: Calibration) -> Model:
@@ -147,11 +155,11 @@ class History(ABC, Generic[Fitted]):
     def _adopt(self, sample: Sample, estimate: Fitted) -> None:
         """Keep the estimates."""
 
-    def _counted(self, workers: Ints, carried: Floats) -> Iterator[tuple[int, str, int, int]]:
+    def _counted(self, workers: Ints) -> Iterator[tuple[int, str, int, int]]:
         """For each worker: their place in the model, id, labels and checked labels."""
         ids, places = list(self._numbering)[1:], (workers // 2 - 1).tolist()
         labels = self._labels[workers].astype(int).tolist()
-        checked = np.rint(self._checked[workers] + carried).astype(int).tolist()
+        checked = np.rint(self._checked[workers] + self.carried(workers)).astype(int).tolist()
         return zip(places, map(ids.__getitem__, places), labels, checked, strict=True)
 
     def _make_room(self) -> None:

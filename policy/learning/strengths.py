@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from adasprt.policy.learning.em import UNKNOWN, Floats, Ints, total
-from adasprt.policy.learning.window import Sample
+from adasprt.policy.learning.sample import Sample
 from adasprt.schemas.stored.model import WorkerStrengths
 
 _BINS = 4
@@ -21,16 +21,24 @@ _ASSUMED, _ASSUMED_ERRORS = np.array([1.6, 1.2, 0.8, 0.4]), 3.0
 _CROWD_LABELS = 30.0
 #: A worker's strengths are read once there are this many. A fit reads this many labels at most.
 _FEWEST, _MOST = 8, 20_000
+#: It takes this many labels to move the edges that older ones have set.
+_FOR_EDGES = 100
 _ITERATIONS = 3
 
 
 def learn_strengths(
-    sample: Sample, chances: Floats, classes: int, ids: Mapping[int, str]
+    sample: Sample,
+    chances: Floats,
+    classes: int,
+    ids: Mapping[int, str],
+    before: Mapping[str, WorkerStrengths],
+    carried: Floats,
 ) -> Iterator[WorkerStrengths]:
     """The meaning of each worker's strengths.
 
     `chances` has, for each label, the chance that it is right by the labels alone. `ids` names the
-    numbers in `sample.workers` that are to be published.
+    numbers in `sample.workers` that are to be published. What was known `before` keeps the weight
+    of each worker's `carried` labels, which have left the window.
     """
     if sample.strengths is None:
         return
@@ -43,7 +51,7 @@ def learn_strengths(
     truth = sample.gold[objects]
     chances = np.where(truth == UNKNOWN, chances[given], truth == labels)
     # A label that meets no other says nothing about its strength.
-    weights = sample.checked[given].astype(float)
+    weights = (sample.checked & ~sample.stale)[given].astype(float)
     if sample.weights is not None:
         weights *= sample.weights[objects]
     seen = total(cells, weights, size).reshape(-1, _BINS)
@@ -56,11 +64,29 @@ def learn_strengths(
 
     lowest = np.full(size, np.inf)
     np.minimum.at(lowest, cells, strengths)
+    checked = seen.sum(axis=1)
+    fresh = total(workers, weights * (given >= sample.fitted), votes.worker_count)
+    # Once all of a worker's labels are new, the old shifts are down to their share of the weight.
+    kept = ((carried + 1e-9) / (carried + checked + 1e-9)) ** (fresh / np.maximum(checked, 1e-9))
     for worker in np.flatnonzero(used.sum(axis=1) >= _FEWEST).tolist():
         if (id := ids.get(int(sample.workers[worker]))) is not None:
             bins = np.flatnonzero(used[worker])
             edges, theirs = lowest[_BINS * worker + bins[1:]], shifts[worker, bins].round(3) + 0.0
-            yield WorkerStrengths(id, tuple(edges.tolist()), tuple(theirs.tolist()))
+            found = WorkerStrengths(id, tuple(edges.tolist()), tuple(theirs.tolist()))
+            if carried[worker] >= 1 and id in before:
+                enough = checked[worker] >= min(_FOR_EDGES, carried[worker])
+                found = _blended(before[id], found, float(kept[worker]), enough)
+            yield found
+
+
+def _blended(old: WorkerStrengths, new: WorkerStrengths, kept: float, cut: bool) -> WorkerStrengths:
+    """Shifts that keep the share `kept` of the old ones. With `cut`, the new edges hold."""
+    bins = new if cut else old
+    if len(old.shifts) != len(new.shifts):
+        return bins
+    pairs = zip(old.shifts, new.shifts, strict=True)
+    shifts = tuple(round(kept * a + (1 - kept) * b, 3) + 0.0 for a, b in pairs)
+    return WorkerStrengths(new.worker, bins.edges, shifts)
 
 
 def _bins(workers: Ints, strengths: Floats) -> Ints:

@@ -10,6 +10,7 @@ from adasprt.policy.learning.em import (
     Floats,
     Ints,
     PseudoCounts,
+    SoftTruth,
     em,
     expit,
     rates,
@@ -22,7 +23,7 @@ from adasprt.policy.learning.history import (
     carry,
     rounded,
 )
-from adasprt.policy.learning.window import Sample
+from adasprt.policy.learning.sample import Sample
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.model import Calibration, Model, WorkerRates
 
@@ -65,7 +66,7 @@ class TwoCoinHistory(History[Estimate]):
                 tolerance=tolerance,
                 pseudo=pseudo,
                 guarded=True,
-                hold_out=len(votes.labels) < MATURE_LABELS,
+                hold_out=len(votes.labels) < MATURE_LABELS and sample.earlier is None,
             )
 
         start = self.start(sample)
@@ -92,6 +93,10 @@ class TwoCoinHistory(History[Estimate]):
     def margins(self, sample: Sample, estimate: Estimate) -> Floats:
         return held_out_margins(sample, estimate, self._pseudo_counts(sample), self._rules)
 
+    def carried(self, workers: Ints) -> Floats:
+        weights: Floats = self._pseudo[:, workers].sum(axis=(0, 2)) - _BEFORE_ANY.sum()
+        return weights
+
     def model(self, version: int, labels: int, calibration: Calibration) -> Model:
         objects = self._objects + float(self._classes.sum()) - 2 * OBJECTS_BEFORE_ANY
         return Model(
@@ -105,8 +110,27 @@ class TwoCoinHistory(History[Estimate]):
         )
 
     def _pseudo_counts(self, sample: Sample) -> PseudoCounts:
-        """What is believed apart from the sample."""
-        return PseudoCounts(self._pseudo[:, sample.workers], self._classes)
+        """What is believed apart from the sample.
+
+        Returned labels are set against their own counts, so that alone they would move no rate.
+        """
+        answers, earlier = self._pseudo[:, sample.workers], sample.earlier
+        if earlier is None:
+            return PseudoCounts(answers, self._classes)
+        prior, last = self._prior, self.start(sample)
+        soft_truth = SoftTruth(earlier, None, (last.specificity + last.sensitivity) / 2)
+        log_odds = earlier.log_odds(prior, last.specificity, last.sensitivity)
+        second = soft_truth.given(log_odds, prior)
+        counted = earlier.tally(second)
+        neutral = self._shares(sample.workers) * counted.sum(axis=-1, keepdims=True)
+        excess = second.sum() - prior * np.count_nonzero(earlier.overlap)
+        classes = self._classes + np.array([excess, -excess])
+        return PseudoCounts(answers + neutral - counted, classes, _WRONG)
+
+    def _shares(self, workers: Ints) -> Floats:
+        """The chance of each answer, by true class, worker and answer."""
+        first, second = self._specificity[workers], self._sensitivity[workers]
+        return np.array([[first, 1 - first], [1 - second, second]]).transpose(0, 2, 1)
 
     def _grow(self, more: int) -> None:
         self._specificity = np.append(self._specificity, np.full(more, UNMEASURED))
@@ -114,8 +138,7 @@ class TwoCoinHistory(History[Estimate]):
         self._pseudo = np.append(self._pseudo, _BEFORE_ANY.repeat(more, axis=1), axis=1)
 
     def _carry_workers(self, workers: Ints, gone: Floats) -> None:
-        first, second = self._specificity[workers], self._sensitivity[workers]
-        shares = np.array([[first, 1 - first], [1 - second, second]]).transpose(0, 2, 1)
+        shares = self._shares(workers)
         seen = np.outer((1 - self._prior, self._prior), self._checked[workers])[..., None]
         self._pseudo[:, workers] = carry(self._pseudo[:, workers], shares, seen, gone[:, None])
 
@@ -140,9 +163,8 @@ class TwoCoinHistory(History[Estimate]):
         newcomers = list(self._numbering)[len(published) + 1 :]
         published += [WorkerRates(id, UNMEASURED, UNMEASURED) for id in newcomers]
         workers = workers[workers % 2 == 0]
-        carried = self._pseudo[:, workers].sum(axis=(0, 2)) - _BEFORE_ANY.sum()
         for (place, id, labels, checked), specificity, sensitivity in zip(
-            self._counted(workers, carried),
+            self._counted(workers),
             self._specificity[workers].tolist(),
             self._sensitivity[workers].tolist(),
             strict=True,

@@ -1,23 +1,23 @@
-"""The most recent evidence, as arrays."""
+"""The most recent objects, each with its labels, as arrays."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import compress, count
+from itertools import chain, compress, count, islice
 
 import numpy as np
-from numpy.typing import NDArray
 
-from adasprt.policy.learning.em import UNKNOWN, Floats, Ints, Votes
-from adasprt.schemas.stored.evidence import Evidence
+from adasprt.policy.learning.em import UNKNOWN, Ints, Votes
+from adasprt.policy.learning.sample import UNVERIFIED, Sample
+from adasprt.schemas.stored.evidence import Earlier, Evidence
 
 #: Ids looked up in one call. Other threads can run only between calls.
 _PORTION = 4096
 #: In place of a worker's id, marks a true label. It must get the number 0.
 NOBODY = ""
-#: Beside trusted labels, an object without one counts this much: agreement proves less than truth.
-_UNVERIFIED = 0.3
+#: The rows of the entries. The last exists from the first strength on, and has the floats' bits.
+_OBJECT, _WORKER, _CLASS, _RETURNED, _STRENGTH = range(5)
+#: The queue is full once its earlier labels would fill this many windows.
+_MOST_RETURNING = 2
 
 
 class Numbering(defaultdict[str, int]):
@@ -36,120 +36,135 @@ class Numbering(defaultdict[str, int]):
         return numbers
 
 
-@dataclass(frozen=True)
-class Sample:
-    """What one fit reads. Labels are oldest first, and an earlier fit saw the first `fitted`."""
+class _Queue:
+    """Evidence that waits for the next fit, with true labels as those of `NOBODY`."""
 
-    votes: Votes
-    #: Each object's true class, or UNKNOWN.
-    gold: Ints
-    #: The number in the window of each worker in `votes`.
-    workers: Ints
-    fitted: int
-    #: How many objects an earlier fit saw with both a label and a true label.
-    fitted_gold: int
-    #: Each label's strength or NaN, if the job has any.
-    strengths: Floats | None = None
+    def __init__(self) -> None:
+        self.objects: list[str] = []
+        self.workers: list[str] = []
+        self.classes: list[int] = []
+        self.earlier: list[Earlier] = []
+        #: The number of labels in `earlier`.
+        self.earlier_labels = 0
+        #: Each with its place in the queue.
+        self.strengths: list[tuple[int, float]] = []
+        #: Object and worker of labels to take out, if they stand before that place in the queue.
+        self.retracted: list[tuple[str, str, int]] = []
+        #: Whether the previous model has counted all this.
+        self.fitted = False
 
-    @property
-    def weights(self) -> Floats | None:
-        """How much each object counts, where not all count 1."""
-        return self.votes.weights
+    def add(self, evidence: Evidence) -> None:
+        start = len(self.classes)
+        self.strengths += [(start + at, strength) for at, strength in evidence.strengths]
+        self.retracted += [(object, id, start + at) for object, id, at in evidence.retracted]
+        self.objects += evidence.objects
+        self.workers += evidence.workers
+        self.classes += evidence.labels
+        self._add_earlier(evidence.before_labels)
+        if evidence.gold:
+            for object, truth in evidence.gold:
+                self.objects.append(object)
+                self.workers.append(NOBODY)
+                self.classes.append(truth)
+            self._add_earlier(evidence.before_gold)
 
-    @cached_property
-    def checked(self) -> NDArray[np.bool_]:
-        """For each label, whether there is another label or a true one to compare it with."""
-        checked: NDArray[np.bool_] = (self.votes.overlap > 1) | (self.gold != UNKNOWN)
-        return checked[self.votes.objects]
+    def length(self) -> int:
+        """What it counts for against the window's size."""
+        return max(len(self.classes), self.earlier_labels // _MOST_RETURNING)
+
+    def _add_earlier(self, earlier: list[Earlier]) -> None:
+        """Evidence that does not say what came before is taken to have had nothing."""
+        self.earlier += earlier
+        self.earlier += [{}] * (len(self.classes) - len(self.earlier))
+        self.earlier_labels += sum(map(len, earlier))
 
 
 class Window:
-    """The last `size` labels and true labels. Adding is cheap: the work is left to `advance`."""
+    """Whole objects with about `size` labels and true labels. The first to come is the first to go.
+
+    An object that has gone comes back with its next label, and brings its earlier ones. Nothing
+    goes before a fit has seen it. Adding is cheap: the work is left to `advance`.
+    """
 
     def __init__(self, size: int, number_workers: Callable[[Sequence[str]], Ints]) -> None:
         self.size = size
         self._number_workers = number_workers
-        self._object_numbers = Numbering()
+        #: The objects, whose numbers run on from `_oldest` without a gap.
+        self._objects, self._oldest = Numbering(), 0
         #: Whether the job has had trusted labels.
         self.trusted = False
-        #: Rows of object, worker and class, with a column for each entry. From the first strength
-        #: on, a fourth row has the strengths' bits.
-        self._entries: Ints = np.zeros((3, 0), np.intp)
+        #: A column for each label and true label.
+        self._entries: Ints = np.zeros((_STRENGTH, 0), np.intp)
         self._fitted = 0
-        self._objects: list[str] = []
-        self._workers: list[str] = []
-        self._labels: list[int] = []
-        #: The queue's strengths, each with its place there.
-        self._strengths: list[tuple[int, float]] = []
-        #: Object and worker of labels to take out, if they stand before that place in the queue.
-        self._retracted: list[tuple[str, str, int]] = []
-        #: The worker of each fitted label that the last `advance` took out for that reason.
+        self._queue = _Queue()
+        #: The worker of each fitted label that the last `advance` took out, as it was revised.
         self.taken_back: Ints = np.zeros(0, np.intp)
+
+    @property
+    def full(self) -> bool:
+        """Whether a fit should take the queue in before more is added."""
+        return not self._queue.fitted and self._queue.length() >= self.size
 
     def add(self, evidence: Evidence, *, fitted: bool) -> None:
         """Queue evidence. What is `fitted` comes before all that is not."""
-        if evidence.strengths:
-            start = len(self._labels)
-            self._strengths += [(start + at, strength) for at, strength in evidence.strengths]
-        self._retracted += [(o, w, len(self._labels) + at) for o, w, at in evidence.retracted]
-        self._objects += evidence.objects
-        self._workers += evidence.workers
-        self._labels += evidence.labels
-        for object, truth in evidence.gold:
-            self._objects.append(object)
-            self._workers.append(NOBODY)
-            self._labels.append(truth)
-        if fitted:
-            self._fitted += len(evidence)
-        if len(self._labels) > 2 * self.size:
-            self._trim_queue()
+        if self._queue.fitted and (not fitted or self._queue.length() >= self.size):
+            self.advance()
+        self._queue.fitted = fitted
+        self._queue.add(evidence)
+
+    def drop_queue(self) -> None:
+        """Let go of what is queued, but for its retractions."""
+        retracted, self._queue = self._queue.retracted, _Queue()
+        self._queue.retracted = [(o, w, 0) for o, w, _ in retracted if o in self._objects]
 
     def advance(self) -> None:
-        """Take in the queue, and let go of the oldest entries."""
-        self._trim_queue()
+        """Let go of the oldest objects, and take in the queue."""
+        queue, self._queue = self._queue, _Queue()
+        self._keep(self.size - len(queue.classes))
+        known = self._oldest + len(self._objects)
+        objects = self._objects.numbers(queue.objects)
+        returning = self._returning(queue, objects, known)
+        labels = self._columns(objects, queue.workers, queue.classes, False, queue.strengths)
+        self._entries = _joined(self._entries, returning, labels)
         self.taken_back = np.zeros(0, np.intp)
-        workers = self._number_workers(self._workers)
-        queued = [self._object_numbers.numbers(self._objects), workers, self._labels]
-        if self._strengths and len(self._entries) == 3:
-            self._entries = np.vstack((self._entries, _strength_row([], self._entries.shape[1])))
-        if len(self._entries) > 3:
-            queued.append(_strength_row(self._strengths, len(workers)))
-        entries = np.concatenate((self._entries, np.array(queued, np.intp)), axis=1)
-        if self._retracted:
-            entries = self._without_retracted(entries)
-        self._objects, self._workers, self._labels, self._strengths = [], [], [], []
-        leaving = max(0, entries.shape[1] - self.size)
-        self._entries, self._fitted = entries[:, leaving:], max(0, self._fitted - leaving)
+        if queue.retracted:
+            self._retract(queue.retracted, self._entries.shape[1] - len(objects))
+        if queue.fitted:
+            self.taken_back = np.zeros(0, np.intp)
+            self.mark_fitted()
 
     def sample(self) -> Sample:
         """The window's content, with objects and workers numbered afresh."""
-        objects, object_count = self._renumber_objects()
-        _, workers, classes, *strengths = self._entries
-        is_label = workers != 0
-        truths = np.flatnonzero(~is_label)
-        gold = np.full(object_count, UNKNOWN)
-        verified, latest = np.unique(objects[truths[::-1]], return_index=True)
-        gold[verified] = classes[truths[::-1][latest]]
-        seen = np.zeros((2, object_count), bool)
-        seen[is_label[: self._fitted].view(np.uint8), objects[: self._fitted]] = True
+        entries, object_count = self._entries, len(self._objects)
+        gold, fitted, fitted_gold = np.full(object_count, UNKNOWN), self._fitted, 0
+        if len(truths := np.flatnonzero(entries[_WORKER] == 0)):
+            verified = entries[_OBJECT, truths] - self._oldest
+            numbers, latest = np.unique(verified[::-1], return_index=True)
+            gold[numbers] = entries[_CLASS, truths[::-1][latest]]
+            seen = np.zeros((2, object_count), bool)
+            seen[0, verified[truths < fitted]] = True
+            fitted -= int(np.count_nonzero(truths < fitted))
+            entries = np.delete(entries, truths, axis=1)
+            seen[1, entries[_OBJECT, :fitted] - self._oldest] = True
+            fitted_gold = int(np.count_nonzero(seen[0] & seen[1]))
 
-        places, present = _dense(workers[is_label])
-        numbers = np.flatnonzero(present)
-        weights = np.where(gold == UNKNOWN, _UNVERIFIED, 1.0) if self.trusted else None
+        present = np.bincount(entries[_WORKER]) > 0
+        places, workers = (np.cumsum(present) - 1)[entries[_WORKER]], np.flatnonzero(present)
+        weights = np.where(gold == UNKNOWN, UNVERIFIED, 1.0) if self.trusted else None
+        objects, classes = entries[_OBJECT] - self._oldest, entries[_CLASS]
         return Sample(
-            Votes(
-                objects[is_label], places, classes[is_label], object_count, len(numbers), weights
-            ),
+            Votes(objects, places, classes, object_count, len(workers), weights),
             gold,
-            numbers,
-            int(np.count_nonzero(is_label[: self._fitted])),
-            int(np.count_nonzero(seen[0] & seen[1])),
-            strengths[0][is_label].view(np.float64) if strengths else None,
+            workers,
+            fitted,
+            fitted_gold,
+            entries[_RETURNED] != 0,
+            entries[_STRENGTH].view(np.float64) if len(entries) > _STRENGTH else None,
         )
 
     def reassign(self, worker: int, other: int, keep: int) -> None:
         """Credit all but the last `keep` labels of `worker` to `other`."""
-        row = self._entries[1]
+        row = self._entries[_WORKER]
         places = np.flatnonzero(row == worker)
         row[places[: max(0, len(places) - keep)]] = other
 
@@ -157,47 +172,76 @@ class Window:
         """Note that a fit has seen everything but the queue."""
         self._fitted = self._entries.shape[1]
 
-    def _without_retracted(self, entries: Ints) -> Ints:
+    def _keep(self, most: int) -> None:
+        """Keep the youngest objects that have no more than `most` entries together."""
+        objects = self._entries[_OBJECT]
+        if max(len(objects), len(self._objects)) <= most:
+            return
+        # An object whose labels were all retracted takes room too.
+        sizes = np.maximum(np.bincount(objects - self._oldest, minlength=len(self._objects)), 1)
+        leaving = int(np.count_nonzero(np.cumsum(sizes[::-1]) > most))
+        for id in list(islice(self._objects, leaving)):
+            del self._objects[id]
+        self._oldest += leaving
+        kept = objects >= self._oldest
+        self._fitted = int(np.count_nonzero(kept[: self._fitted]))
+        self._entries = self._entries.compress(kept, axis=1)
+
+    def _returning(self, queue: _Queue, objects: Ints, known: int) -> Ints:
+        """The earlier labels of the queue's objects that are numbered `known` or higher."""
+        if not queue.earlier_labels:
+            return self._entries[:, :0]
+        # An object's first entry in the queue is one with a higher number than any before.
+        highest = np.maximum.accumulate(np.append(known - 1, objects))
+        earlier = list(compress(queue.earlier, (highest[1:] > highest[:-1]).tolist()))
+        numbers = known + np.repeat(np.arange(len(earlier)), list(map(len, earlier)))
+        earlier = list(filter(None, earlier))
+        given = list(chain.from_iterable(map(dict.values, earlier)))
+        classes = [each[0] if isinstance(each, tuple) else each for each in given]
+        strengths = [(at, each[1]) for at, each in enumerate(given) if isinstance(each, tuple)]
+        return self._columns(numbers, list(chain.from_iterable(earlier)), classes, True, strengths)
+
+    def _columns(
+        self,
+        objects: Ints,
+        workers: list[str],
+        classes: list[int],
+        returned: bool,
+        strengths: list[tuple[int, float]],
+    ) -> Ints:
+        columns = np.empty((_STRENGTH + bool(strengths), len(objects)), np.intp)
+        columns[_OBJECT], columns[_WORKER] = objects, self._number_workers(workers)
+        columns[_CLASS], columns[_RETURNED] = np.fromiter(classes, np.intp, len(classes)), returned
+        if strengths:
+            places, values = np.array(strengths).T
+            row = columns[_STRENGTH].view(np.float64)
+            row[:] = np.nan
+            row[places.astype(np.intp)] = values
+        return columns
+
+    def _retract(self, retracted: list[tuple[str, str, int]], queue_start: int) -> None:
         """A worker has two numbers, so that their labels can be split where they changed."""
-        objects, workers, places = zip(*self._retracted, strict=True)
-        keys = self._object_numbers.numbers(objects) << 32 | self._number_workers(workers) >> 1
-        before = dict(zip(keys.tolist(), np.array(places) + self._entries.shape[1], strict=True))
-        found = entries[0] << 32 | entries[1] >> 1
+        retracted = [each for each in retracted if each[0] in self._objects]
+        if not retracted:
+            return
+        entries, (objects, workers, places) = self._entries, zip(*retracted, strict=True)
+        keys = self._objects.numbers(objects) - self._oldest << 32
+        keys |= self._number_workers(workers) >> 1
+        before = dict(zip(keys.tolist(), np.array(places) + queue_start, strict=True))
+        found = entries[_OBJECT] - self._oldest << 32 | entries[_WORKER] >> 1
         gone = [at for at in np.flatnonzero(np.isin(found, keys)) if at < before[found[at]]]
         seen = [at for at in gone if at < self._fitted]
         self._fitted -= len(seen)
-        self.taken_back = entries[1, seen]
-        self._retracted = []
-        return np.delete(entries, np.array(gone, np.intp), axis=1)
-
-    def _trim_queue(self) -> None:
-        excess = len(self._labels) - self.size
-        if excess > 0:
-            del self._objects[:excess], self._workers[:excess], self._labels[:excess]
-            self._strengths = [(at - excess, each) for at, each in self._strengths if at >= excess]
-            self._retracted = [(o, w, max(0, at - excess)) for o, w, at in self._retracted]
-            self._fitted = max(self._entries.shape[1], self._fitted - excess)
-
-    def _renumber_objects(self) -> tuple[Ints, int]:
-        objects, present = _dense(self._entries[0])
-        object_count = int(np.count_nonzero(present))
-        if len(self._object_numbers) > 2 * object_count:
-            self._object_numbers = Numbering(compress(self._object_numbers, present.tolist()))
-            self._entries[0] = objects
-        return objects, object_count
+        self.taken_back = entries[_WORKER, seen]
+        self._entries = np.delete(entries, np.array(gone, np.intp), axis=1)
 
 
-def _strength_row(strengths: list[tuple[int, float]], length: int) -> Ints:
-    """Strengths at their places and NaN elsewhere, as bits that travel with the other rows."""
-    row = np.full(length, np.nan)
-    if strengths:
-        places, values = np.array(strengths).T
-        row[places.astype(np.intp)] = values
-    return row.view(np.intp)
-
-
-def _dense(numbers: Ints) -> tuple[Ints, NDArray[np.bool_]]:
-    """The numbers with their gaps closed, and which ones occur."""
-    present = np.zeros(numbers.max(initial=-1) + 1, bool)
-    present[numbers] = True
-    return (np.cumsum(present, dtype=np.intp) - 1)[numbers], present
+def _joined(*parts: Ints) -> Ints:
+    """Entries side by side. If any has a strength, the others get NaN."""
+    rows, start = max(map(len, parts)), 0
+    joined = np.empty((rows, sum(part.shape[1] for part in parts)), np.intp)
+    joined[_STRENGTH:].view(np.float64)[:] = np.nan
+    for part in parts:
+        joined[: len(part), start : start + part.shape[1]] = part
+        start += part.shape[1]
+    return joined

@@ -16,7 +16,7 @@ from adasprt.policy.learning.confusion.em import (
 )
 from adasprt.policy.learning.confusion.matrices import NONE, Confusions
 from adasprt.policy.learning.em import UNKNOWN, Floats, Ints, Votes
-from adasprt.policy.learning.window import Sample
+from adasprt.policy.learning.sample import Sample
 from adasprt.schemas.rules import Rules
 
 #: Gold is left out in this many parts.
@@ -46,7 +46,7 @@ def find_changes(sample: Sample, estimate: Estimate) -> list[Change]:
         for accuracy in accuracies:
             wrong = (1 - accuracy) / (classes - 1)
             ratios[accuracy] = (wrong + right * (accuracy - wrong)) / unchanged
-    return alarms(votes, ratios)
+    return alarms(sample, order, ratios)
 
 
 def _right_or_wrong(responses: Responses, confusions: Confusions) -> tuple[Floats, Floats]:

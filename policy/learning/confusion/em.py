@@ -51,6 +51,11 @@ class Counts:
         pairs = zip(self._fields(), other._fields(), strict=True)
         return Counts(*(np.maximum(a - b, 0) for a, b in pairs))
 
+    def bounded(self) -> "Counts":
+        """The nearest counts that labels could have given."""
+        right = np.clip(self.right, 0, self.seen)
+        return Counts(self.seen, right, np.maximum(self.mistakes, 0), np.maximum(self.matrices, 0))
+
     def _fields(self) -> tuple[Floats, ...]:
         return self.seen, self.right, self.mistakes, self.matrices
 
@@ -156,11 +161,25 @@ def em(
         before, posterior = after, responses.posterior(after)
         truth = soft_truth(posterior, gold)
         weighed = truth if votes.weights is None else truth * votes.weights
-        counts = responses.tally(weighed, start.own, say, prior) + pseudo
+        counts = (responses.tally(weighed, start.own, say, prior) + pseudo).bounded()
         after = maximise(counts, prior, start.own)
         iterations -= 1
         if iterations < 1 or np.abs(after.accuracy - before.accuracy).max(initial=0) < tolerance:
             return Estimate(responses, before, posterior, counts, after)
+
+
+def offsetting(votes: Votes, confusions: Confusions, say: Floats) -> Counts:
+    """Counts, some negative, together with which the labels would leave `confusions` as it is."""
+    responses = Responses(votes, len(confusions.prior))
+    truth = responses.posterior(confusions)
+    weighed = truth if votes.weights is None else truth * votes.weights
+    counted = responses.tally(weighed, confusions.own, say, confusions.prior)
+    return Counts(
+        np.zeros_like(counted.seen),
+        confusions.accuracy * counted.seen - counted.right,
+        confusions.mistakes * counted.mistakes.sum(axis=-1, keepdims=True) - counted.mistakes,
+        confusions.matrices * counted.matrices.sum(axis=-1, keepdims=True) - counted.matrices,
+    )
 
 
 def soft_truth(posterior: Floats, gold: Ints) -> Floats:
@@ -203,7 +222,7 @@ def implied(confusions: Confusions, seen: Floats, mistakes: Floats) -> Counts:
     usual = _ROW_LABELS * classes * crowd_like(confusions.mistakes, confusions.accuracy[own])
     rows = np.outer(seen[own], confusions.prior)[..., None] + _ROW_LABELS * classes
     matrices = confusions.matrices * rows - usual
-    return Counts(seen, np.clip(right, 0, seen), np.maximum(erred, 0), np.maximum(matrices, 0))
+    return Counts(seen, right, erred, matrices).bounded()
 
 
 def mistakes_before_any(classes: int) -> Floats:

@@ -15,6 +15,7 @@ from adasprt.policy.learning.confusion.em import (
     em,
     implied,
     maximise,
+    offsetting,
     says,
     soft_truth,
 )
@@ -28,7 +29,7 @@ from adasprt.policy.learning.history import (
     capped,
     rounded,
 )
-from adasprt.policy.learning.window import Sample
+from adasprt.policy.learning.sample import Sample
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.model import Calibration, ManyClassModel, Model, WorkerConfusion
 
@@ -66,7 +67,7 @@ class ConfusionHistory(History[Estimate]):
         self._mistake_counts = np.array(known.mistake_counts if known else [0] * classes, float)
 
     def start(self, sample: Sample) -> Estimate:
-        prior = class_prior(sample.votes, sample.gold, self._classes)
+        prior = class_prior(sample, self._classes, self._crowd.prior)
         last = replace(self._last(sample.workers, self._owners(sample)), prior=prior)
         responses, pseudo = (
             Responses(sample.votes, len(prior)),
@@ -78,6 +79,8 @@ class ConfusionHistory(History[Estimate]):
         votes, gold, begun = sample.votes, sample.gold, self.start(sample)
         responses, start, pseudo = begun.responses, begun.after, begun.counts
         classes = len(start.prior)
+        if sample.earlier is not None:
+            pseudo += offsetting(sample.earlier, start, says(votes, pseudo, classes))
         iterations, tolerance = _COLD if cold else _WARM
         if not cold:
             new = 1 - sample.fitted / len(votes.labels)
@@ -86,7 +89,7 @@ class ConfusionHistory(History[Estimate]):
             # Let the true labels alone say who is to be believed at first.
             truth, prior = soft_truth(np.zeros((classes, len(gold))), gold), start.prior
             by_gold = responses.tally(truth, start.own, says(votes, pseudo, classes), prior)
-            start = maximise(by_gold + pseudo, prior, start.own)
+            start = maximise((by_gold + pseudo).bounded(), prior, start.own)
         return em(
             responses, start, gold=gold, pseudo=pseudo, iterations=iterations, tolerance=tolerance
         )
@@ -100,6 +103,9 @@ class ConfusionHistory(History[Estimate]):
     def margins(self, sample: Sample, estimate: Estimate) -> Floats:
         pseudo = self._pseudo_counts(sample, estimate.after.own)
         return checks.held_out_margins(sample, estimate, pseudo, self._rules)
+
+    def carried(self, workers: Ints) -> Floats:
+        return self._seen[workers]
 
     def model(self, version: int, labels: int, calibration: Calibration) -> Model:
         crowd = self._crowd
@@ -195,7 +201,7 @@ class ConfusionHistory(History[Estimate]):
 
         workers = workers[workers % 2 == 0]
         for (place, id, labels, checked), accuracy in zip(
-            self._counted(workers, self._seen[workers]),
+            self._counted(workers),
             self._accuracy[workers].tolist(),
             strict=True,
         ):

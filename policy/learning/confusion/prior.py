@@ -8,26 +8,38 @@ workers differ on them.
 import numpy as np
 
 from adasprt.policy.learning.confusion.matrices import normalised
-from adasprt.policy.learning.em import UNKNOWN, Floats, Ints, Votes, total
+from adasprt.policy.learning.em import UNKNOWN, Floats, Votes, total
 from adasprt.policy.learning.history import OBJECTS_BEFORE_ANY
+from adasprt.policy.learning.sample import Sample
 
 #: The labels for which the crowd's kappa counts in a worker's, and the least kappa of anyone.
 _CROWD_LABELS, _LEAST_KAPPA = 2.0, 0.02
 
 
-def class_prior(votes: Votes, gold: Ints, carried: Floats) -> Floats:
+def class_prior(sample: Sample, carried: Floats, last: Floats) -> Floats:
     """Each object counts once: for its true class, or else shared among its labels.
 
-    `carried` counts the objects of each class that have left the window.
+    `carried` counts the objects of each class that have left the window. One that has come back
+    counts by the `last` prior, and by how far its new labels move its shares.
     """
-    classes = len(carried)
+    votes, gold, earlier, classes = sample.votes, sample.gold, sample.earlier, len(carried)
     verified = np.bincount(gold[(gold != UNKNOWN) & (votes.overlap > 0)], minlength=classes)
-    say = (_kappas(votes, classes) ** 2)[votes.workers]
-    scale = (gold == UNKNOWN) / (total(votes.objects, say, votes.object_count) + 1e-300)
-    shares = total(votes.labels, say * scale[votes.objects], classes)
+    say = _kappas(votes, classes) ** 2
+    shares = _shares(votes, say, (gold == UNKNOWN).astype(float), classes)
     accord = _accord(votes, normalised(shares + OBJECTS_BEFORE_ANY))
     flattened = normalised((shares + 1e-9) ** accord) * shares.sum()
-    return normalised(flattened + verified + carried + OBJECTS_BEFORE_ANY)
+    counts = flattened + verified + carried
+    if earlier is not None:
+        before = _shares(earlier, say, np.ones(len(gold)), classes)
+        counts += before.sum() * (last - normalised((before + 1e-9) ** accord))
+    return normalised(np.maximum(counts, 0) + OBJECTS_BEFORE_ANY)
+
+
+def _shares(votes: Votes, say: Floats, weights: Floats, classes: int) -> Floats:
+    """The objects' `weights` by class, each shared among its labels by their workers' `say`."""
+    says = say[votes.workers]
+    scale = weights / (total(votes.objects, says, votes.object_count) + 1e-300)
+    return total(votes.labels, says * scale[votes.objects], classes)
 
 
 def _kappas(votes: Votes, classes: int) -> Floats:
