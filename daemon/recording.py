@@ -11,7 +11,7 @@ import msgspec
 
 from adasprt.daemon.log.port import Log, LogError, Record, Topic
 from adasprt.daemon.log.scan import scan
-from adasprt.daemon.runtime.models import read_models
+from adasprt.daemon.runtime.published import Published, read_models
 from adasprt.schemas.classes import Classes
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.stored import state
@@ -73,6 +73,7 @@ class Recording:
         self._classes: Classes | None = None
         self._rejections: list[_Rejections] = []
         self._model_offsets: dict[int, tuple[int, int]] = {}
+        self._last_model: Published | None = None
         #: The model of each partition, and under None the last one printed.
         self._models_at_hand: dict[int | None, int] = {}
 
@@ -129,7 +130,7 @@ class Recording:
         if self.whole:
             (end,) = await self._log.ends(Topic.MODELS, committed=True)
             async for model in read_models(self._log, 0, end):
-                self._model_offsets[model.head.version] = (model.offset, model.end)
+                self._model_offsets[model.head.version] = (model.start, model.end)
 
     async def _step_lines(self, partition: int, step: StepRecord, events: _Cursor) -> list[bytes]:
         lines = []
@@ -168,11 +169,15 @@ class Recording:
         return [*lines, _encode(marker), *handled]
 
     async def _model_line(self, version: int) -> bytes:
-        offsets = self._model_offsets.get(version, (0, 0))
-        found = [model async for model in read_models(self._log, *offsets)]
-        if not found:
+        (start, end), model = self._model_offsets.get(version, (0, 0)), self._last_model
+        if model is not None and model.start == start and model.end <= end:
+            start = model.end
+        async for later in read_models(self._log, start, end, model):
+            model = later
+        if model is None or model.head.version != version:
             raise LogError(f"model {version} is no longer on the log")
-        return _encode(markers.ModelPublished(msgspec.Raw(found[0].file())))
+        self._last_model = model
+        return _encode(markers.ModelPublished(msgspec.Raw(model.file())))
 
     def _event_line(self, record: Record, partition: int | None) -> bytes | None:
         """None for an event that `partition` only forwarded: it comes again where it belongs."""

@@ -1,111 +1,24 @@
-"""Models on the log: publishing them in pieces, and following the newest."""
+"""Following the newest model and the live settings."""
 
 import asyncio
-import zlib
-from collections.abc import AsyncIterator, Iterable, Iterator, Mapping
-from contextlib import aclosing
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any
 
 import structlog
 
-from adasprt.daemon.log.port import Log, LogError, Record, Topic, Write, Writer
-from adasprt.daemon.log.scan import scan
+from adasprt.daemon.log.port import Log, LogError, Topic, Writer
 from adasprt.daemon.runtime.overrides import Overrides, read_overrides
+from adasprt.daemon.runtime.published import Assembler, Published, newest
 from adasprt.daemon.runtime.retry import Retry
-from adasprt.daemon.runtime.step import PIECE_BYTES
 from adasprt.policy.engine.purse import require_shareable
 from adasprt.policy.job import require_same_classes
 from adasprt.policy.statistics.base import Statistics
 from adasprt.policy.statistics.factory import statistics_for
-from adasprt.schemas.errors import FormatError
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored import state
-from adasprt.schemas.stored.journal import ModelPiece, Notice, decode_published
-from adasprt.schemas.stored.model import Model, decode_model, encode_model
+from adasprt.schemas.stored.model import decode_model
 
 logger = structlog.get_logger()
-
-
-@dataclass(frozen=True)
-class Published:
-    """A whole model as it stands on the log, from `offset` up to `end`."""
-
-    offset: int
-    end: int
-    pieces: list[ModelPiece]
-
-    @property
-    def head(self) -> ModelPiece:
-        """The first piece, which like each carries the version and the window."""
-        return self.pieces[0]
-
-    def file(self) -> bytes:
-        """The model file."""
-        try:
-            return zlib.decompress(b"".join(piece.data for piece in self.pieces))
-        except zlib.error as error:
-            raise FormatError(f"stored model {self.head.version} is damaged: {error}") from None
-
-
-def to_write(model: Model, fitted_at: int, window: tuple[int, int], origin: str) -> Write:
-    """The records that publish a model."""
-    data = zlib.compress(encode_model(model), 1)
-    starts = range(0, len(data), PIECE_BYTES)
-    pieces = (
-        ModelPiece(
-            model.version, i, len(starts), data[at : at + PIECE_BYTES], fitted_at, *window, origin
-        )
-        for i, at in enumerate(starts)
-    )
-    return Write(Topic.MODELS, 0, [(None, state.encode(piece)) for piece in pieces])
-
-
-class _Assembler:
-    """Puts pieces together, passing over the tail of a model whose start was not read."""
-
-    def __init__(self) -> None:
-        self._offset = 0
-        self._pieces: list[ModelPiece] = []
-        #: Those that were passed on the way.
-        self.notices: list[Notice] = []
-
-    def feed(self, records: Iterable[Record]) -> Iterator[Published]:
-        for record in records:
-            piece = decode_published(record.value or b"")
-            if isinstance(piece, Notice):
-                self.notices.append(piece)
-                continue
-            if piece.index == 0:
-                self._offset, self._pieces = record.offset, []
-            if piece.index == len(self._pieces):
-                self._pieces.append(piece)
-                if len(self._pieces) == piece.count:
-                    yield Published(self._offset, record.offset + 1, self._pieces)
-
-
-async def read_models(log: Log, start: int, end: int) -> AsyncIterator[Published]:
-    """The whole models between two offsets."""
-    assembler = _Assembler()
-    async with aclosing(scan(log, Topic.MODELS, 0, start, end, portion=16)) as portions:
-        async for records in portions:
-            for published in assembler.feed(records):
-                yield published
-
-
-async def newest(log: Log) -> Published | None:
-    """The last model, found by reading ever further back from the end."""
-    first, end = (
-        (await log.starts(Topic.MODELS))[0],
-        (await log.ends(Topic.MODELS, committed=True))[0],
-    )
-    span = 4
-    while True:
-        start = max(first, end - span)
-        found = [published async for published in read_models(log, start, end)]
-        if found or start == first:
-            return found[-1] if found else None
-        span *= 4
 
 
 class ModelFeed:
@@ -123,6 +36,8 @@ class ModelFeed:
         #: Set once there is any model.
         self.arrived = asyncio.Event()
         self._position = 0
+        #: The last model that was read.
+        self.published: Published | None = None
         #: Set once a partition has found that this daemon fits the job.
         self.announced = asyncio.Event()
         self._adopting, self._changing = asyncio.Lock(), asyncio.Lock()
@@ -137,6 +52,7 @@ class ModelFeed:
         """Take up the newest model and settings that exist now."""
         overrides, published = await read_overrides(self._log), await newest(self._log)
         await self._adopt(published, overrides)
+        self.published = published
         self._position = min(overrides.seen, published.end if published else 0)
         for name in overrides.values:
             own, live = getattr(self._own_rules, name, None), getattr(self.rules, name, None)
@@ -169,7 +85,7 @@ class ModelFeed:
 
     async def _follow(self) -> None:
         reader = await self._log.reader(Topic.MODELS, {0: self._position})
-        assembler = _Assembler()
+        assembler = Assembler(self.published)
         try:
             while True:
                 records = (await reader.read(64, 1.0)).get(0, ())
@@ -187,7 +103,8 @@ class ModelFeed:
                     known = Overrides(known.values, max(known.seen, records[-1].offset + 1))
                 if found or notices:
                     await self._adopt(found[-1] if found else None, known)
-                    self._position = found[-1].end if found else self._position
+                if found:
+                    self.published, self._position = found[-1], found[-1].end
         finally:
             await reader.close()
 

@@ -11,7 +11,8 @@ import structlog
 from adasprt.daemon.clock import Clock
 from adasprt.daemon.log.port import Log, LogError, Record, Topic, Write, Writer
 from adasprt.daemon.metrics import Metrics
-from adasprt.daemon.runtime import models
+from adasprt.daemon.runtime.models import ModelFeed
+from adasprt.daemon.runtime.published import Publisher, newest
 from adasprt.daemon.runtime.retry import Retry
 from adasprt.policy.learning.learner import MATURE_LABELS, Learner
 from adasprt.schemas.rules import Rules
@@ -24,6 +25,8 @@ _DUTY = 0.05
 _PAUSE_AFTER_FAILURE = 10.0
 _TIDY_EVERY = 10.0
 _RECORDS_AT_A_TIME = 1000
+#: Seconds by which the refit may fall behind, before it passes over whole windows of evidence.
+_MOST_BEHIND = 600.0
 
 logger = structlog.get_logger()
 
@@ -34,6 +37,8 @@ class _Window:
     def __init__(self, rules: Rules, model: Model | None, start: int, fitted_to: int) -> None:
         self.learner = Learner(rules, model)
         self.model = model
+        #: Records that are read, and wait for the learner to have room.
+        self.waiting: deque[Record] = deque()
         self.start = self.end = start
         #: The model has counted the evidence before this offset.
         self.fitted_to = fitted_to
@@ -45,8 +50,9 @@ class _Window:
         self.learner.take_rules(rules)
         self._most = rules.refit_window
 
-    def add(self, records: Sequence[Record]) -> None:
-        for record in records:
+    def feed(self) -> None:
+        while self.waiting and not self.learner.full:
+            record = self.waiting.popleft()
             evidence = state.decode(record.value or b"", Evidence)
             self.learner.add(evidence, fitted=record.offset < self.fitted_to)
             self._sizes.append((record.offset, len(evidence)))
@@ -56,9 +62,9 @@ class _Window:
             self._size -= self._sizes.popleft()[1]
             self.start = self._sizes[0][0]
 
-    def fit(self, origin: str, clock: Clock) -> Write:
+    def fit(self, publisher: Publisher, origin: str, clock: Clock) -> Write:
         self.model = self.learner.fit()
-        return models.to_write(self.model, clock.milliseconds(), (self.start, self.end), origin)
+        return publisher.write(self.model, clock.milliseconds(), (self.start, self.end), origin)
 
 
 class Refitter:
@@ -68,13 +74,16 @@ class Refitter:
     """
 
     def __init__(
-        self, log: Log, feed: models.ModelFeed, seed_model: Model | None, metrics: Metrics
+        self, log: Log, feed: ModelFeed, seed_model: Model | None, metrics: Metrics
     ) -> None:
         self._log, self._feed, self._seed_model, self._metrics = log, feed, seed_model, metrics
         #: The offset from which the last notice has a reader fold the live settings.
         self._noticed = 0
+        #: The offset before which the models are deleted.
+        self._models_from = 0
         self.retry = Retry("the refit", log.clock)
         self._origin = ""
+        self._publisher = Publisher()
         self._tidied_at = self._log.clock.monotonic()
         #: Why the last fit failed, until one succeeds.
         self.error: str | None = None
@@ -85,6 +94,7 @@ class Refitter:
 
     async def _serve(self) -> None:
         writer = await self._log.writer("refit")
+        self._publisher = Publisher()  # What the last one wrote may not have been committed.
         try:
             window = await self._resume(writer)
             await self._feed.announced.wait()
@@ -95,7 +105,7 @@ class Refitter:
     async def _resume(self, writer: Writer) -> _Window:
         """Carry on from the newest model, or from a model file that the job has not seen."""
         await writer.catch_up(Topic.MODELS, 0)
-        published = await models.newest(self._log)
+        published = await newest(self._log)
         model, start, end = None, 0, 0
         if published is not None:
             model = await asyncio.to_thread(lambda: decode_model(published.file()))
@@ -114,7 +124,8 @@ class Refitter:
                 )
                 start, self._origin = end, origin
                 now = self._log.clock.milliseconds()
-                await self._publish(writer, models.to_write(model, now, (start, end), origin))
+                write = self._publisher.write(model, now, (start, end), origin)
+                await self._publish(writer, write)
                 logger.info("model file taken in", version=version, workers=len(model.workers))
         return await asyncio.to_thread(_Window, self._feed.rules, model, start, end)
 
@@ -123,17 +134,22 @@ class Refitter:
         fitted_at = not_before = self._log.clock.monotonic()
         try:
             while True:
-                records = (await reader.read(_RECORDS_AT_A_TIME, 0.2)).get(0, ())
+                records: Sequence[Record] = ()
+                if not window.waiting:
+                    records = (await reader.read(_RECORDS_AT_A_TIME, 0.2)).get(0, ())
+                    window.waiting += records
                 window.take_rules(self._feed.rules)
-                if records:
-                    await asyncio.to_thread(window.add, records)
-                now = self._log.clock.monotonic()
+                if window.waiting:
+                    await asyncio.to_thread(window.feed)
+                now, learner = self._log.clock.monotonic(), window.learner
                 mature = window.model is not None and window.model.labels >= MATURE_LABELS
-                refilled = reader.positions[0] >= window.fitted_to
-                if refilled and now >= not_before and window.learner.due(now - fitted_at):
+                allowed = reader.positions[0] >= window.fitted_to and now >= not_before
+                if allowed and learner.due(now - fitted_at) and learner.rested(now - fitted_at):
                     pause = await self._fit(writer, window)
                     fitted_at = self._log.clock.monotonic()
                     not_before = fitted_at + (pause if mature or self.error else 0)
+                elif learner.full:
+                    await self._make_room(window)
                 elif len(records) < _RECORDS_AT_A_TIME:
                     # Let evidence gather, so that a step does not cost a fetch and a thread.
                     await self._log.clock.sleep(0.2 if mature else 0.01)
@@ -143,15 +159,14 @@ class Refitter:
 
     async def _fit(self, writer: Writer, window: _Window) -> float:
         """Fit and publish. Returns the seconds for which to leave it at that."""
-        began = self._log.clock.monotonic()
+        clock = self._log.clock
+        began = clock.monotonic()
         try:
-            write = await asyncio.to_thread(window.fit, self._origin, self._log.clock)
+            write = await asyncio.to_thread(window.fit, self._publisher, self._origin, clock)
         except Exception as error:
-            self.error = f"{type(error).__name__}: {error}"
-            self._metrics.refit_failures.inc()
-            logger.exception("refit failed; the old model stays in force")
+            self._failed(error)
             return _PAUSE_AFTER_FAILURE
-        took = self._log.clock.monotonic() - began
+        took = clock.monotonic() - began
         await self._publish(writer, write)
         self.error = None
         self._metrics.refit_seconds.observe(took)
@@ -168,6 +183,24 @@ class Refitter:
             await self._tidy(window.start)
         return took / _DUTY
 
+    async def _make_room(self, window: _Window) -> None:
+        """Learn from a window of evidence between two models, or pass over it if far behind."""
+        since = self._log.clock.time() - _MOST_BEHIND
+        if window.end < await self._log.offset_at(Topic.EVIDENCE, 0, since):
+            logger.warning("the refit is behind, and passes over labels", offset=window.end)
+            window.learner.skip()
+            return
+        try:
+            await asyncio.to_thread(window.learner.digest)
+        except Exception as error:
+            self._failed(error)
+            window.learner.skip()
+
+    def _failed(self, error: Exception) -> None:
+        self.error = f"{type(error).__name__}: {error}"
+        self._metrics.refit_failures.inc()
+        logger.exception("refit failed; the old model stays in force")
+
     async def _publish(self, writer: Writer, model: Write) -> None:
         overrides = self._feed.overrides
         await writer.commit([model._replace(records=[*model.records, *overrides.notice().records])])
@@ -177,9 +210,14 @@ class Refitter:
         """Old models serve only an exact replay, which needs the journal from its start."""
         try:
             await self._log.trim(Topic.EVIDENCE, 0, window_start)
-            if any(await self._log.starts(Topic.JOURNAL)) and (
-                published := await models.newest(self._log)
+            key = self._feed.published.start if self._feed.published else 0
+            if (
+                key != self._models_from
+                and any(await self._log.starts(Topic.JOURNAL))
+                and (published := await newest(self._log))
             ):
-                await self._log.trim(Topic.MODELS, 0, min(published.offset, self._noticed))
+                before = min(published.start, self._noticed)
+                await self._log.trim(Topic.MODELS, 0, before)
+                self._models_from = before
         except LogError as error:
             logger.warning("cannot delete old evidence and models", cause=str(error))

@@ -59,7 +59,11 @@ class ModelPiece(Struct, frozen=True, tag="m1"):
     origin: str
 
 
-_decode_published = msgspec.msgpack.Decoder(ModelPiece | Notice).decode
+class ChangePiece(ModelPiece, frozen=True, tag="m2"):
+    """Part of a `ModelChange` from the version before, which stands before it on the topic."""
+
+
+_decode_published = msgspec.msgpack.Decoder(ModelPiece | ChangePiece | Notice).decode
 
 
 def decode_published(data: bytes) -> ModelPiece | Notice:

@@ -127,6 +127,25 @@ class ManyClassModel(Model, frozen=True, kw_only=True):
     mistake_counts: tuple[_Count, ...]
 
 
+class ModelText(Struct, frozen=True, array_like=True):
+    """The part of a `ModelChange` that is JSON."""
+
+    #: The model file without workers and strengths.
+    rest: msgspec.Raw
+    newcomers: list[str]
+    #: Those that are new or have changed.
+    strengths: list[WorkerStrengths]
+
+
+class ModelChange(Struct, frozen=True, array_like=True):
+    """How a model differs from the one before. The daemon's `Columns` writes and reads it."""
+
+    #: A `ModelText`, compressed with the earlier `rest` as its dictionary.
+    text: bytes
+    #: How the workers' numbers have moved.
+    columns: list[bytes]
+
+
 class _Header(Struct):
     format: Annotated[int, Meta(ge=1)]
 

@@ -3,7 +3,7 @@
 import random
 import uuid
 
-from adasprt.daemon.runtime.models import to_write
+from adasprt.daemon.runtime.published import Publisher
 from adasprt.schemas.stored.model import Model, WorkerRates, encode_model
 from tests.support import events
 from tests.support.daemon import DaemonProcess, eventually
@@ -19,7 +19,7 @@ def test_100_000_workers_travel_through_a_broker_with_default_limits(broker, job
     model = Model(
         version=1, classes=("0", "1"), prior=(0.5, 0.5), labels=10**6, workers=(*workers,)
     )
-    assert len(to_write(model, 0, (0, 0), "").records) > 2
+    assert len(Publisher().write(model, 0, (0, 0), "").records) > 2
     (tmp_path / "model.json").write_bytes(encode_model(model))
 
     settings = {"job": job, "kafka_bootstrap_servers": broker.address, "partitions": 1}

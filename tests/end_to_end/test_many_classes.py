@@ -10,7 +10,7 @@ import pytest
 from playwright.sync_api import expect
 
 from adasprt import api
-from adasprt.daemon.runtime.models import to_write
+from adasprt.daemon.runtime.published import Publisher
 from adasprt.schemas.stored.model import encode_model
 from tests.policy.confused import known, matrix
 from tests.support import events
@@ -117,7 +117,7 @@ def test_10_000_workers_and_100_classes_travel_through_a_broker(broker, job, tmp
         ]
         workers[f"busy{number}"] = noisy / noisy.sum(axis=1, keepdims=True)
     model = known(100, workers)
-    assert len(to_write(model, 0, (0, 0), "").records) > 2
+    assert len(Publisher().write(model, 0, (0, 0), "").records) > 2
     (tmp_path / "model.json").write_bytes(encode_model(model))
 
     settings = {"job": job, "kafka_bootstrap_servers": broker.address, "partitions": 1}

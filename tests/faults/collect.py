@@ -11,7 +11,7 @@ from adasprt.daemon.log.opening import open_log
 from adasprt.daemon.log.port import Topic
 from adasprt.daemon.log.scan import scan
 from adasprt.daemon.recording import Recording
-from adasprt.daemon.runtime.models import read_models
+from adasprt.daemon.runtime.published import read_models
 from adasprt.daemon.settings import load_settings
 from adasprt.policy.engine.engine import Engine
 from adasprt.policy.replay import Replay

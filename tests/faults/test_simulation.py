@@ -14,7 +14,7 @@ from random import Random
 import pytest
 
 from adasprt.daemon.log.port import Topic
-from adasprt.daemon.runtime import models
+from adasprt.daemon.runtime.published import Publisher
 from adasprt.daemon.settings import Settings
 from adasprt.schemas.stored.model import Model, WorkerRates
 from tests.faults.checker import check
@@ -127,7 +127,7 @@ def test_replay_holds_when_a_model_arrives_during_a_takeover():
         model = Model(
             version=version, classes=("0", "1"), prior=(0.5, 0.5), labels=9000, workers=workers
         )
-        broker.put([models.to_write(model, 0, (0, 0), "")])
+        broker.put([Publisher().write(model, 0, (0, 0), "")])
 
     async def run_with(node, *sent):
         await asyncio.sleep(3)
