@@ -131,8 +131,8 @@ class Studio:
             return False
         return True
 
-    async def create_task(self, project: int, data: object, meta: object) -> Task:
-        body = {"project": project, "data": data, "meta": meta}
+    async def create_task(self, project: int, fields: Mapping[str, object]) -> Task:
+        body = {"project": project, **fields}
         created = self._decode(await self._call("POST", "tasks/", body), dict[str, Any])
         return msgspec.convert(created | {"annotations": (), "predictions": ()}, Task)
 

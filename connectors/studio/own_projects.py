@@ -16,7 +16,7 @@ from functools import partial
 from msgspec.structs import replace
 
 from adasprt.connectors.studio.api import GoneError, Studio
-from adasprt.connectors.studio.queues import Mend, Queues, Urgency, closing, opening
+from adasprt.connectors.studio.queues import CLOSED, Mend, Queues, Urgency, closing, opening
 from adasprt.connectors.studio.records import Annotation, Project, Task
 from adasprt.connectors.studio.team import Team
 from adasprt.connectors.studio.watching import Change, Watcher
@@ -146,12 +146,13 @@ class OwnProjects(Queues):
         ]
 
     async def _copy(self, task: int, person: int) -> None:
+        """It is closed until a poll has shown that it is the oldest, so nobody is asked twice."""
         if (whole := await self.tasks.read(task, links=True)) and (own := self._own.get(person)):
-            copy = await self._studio.create_task(own.project, whole.content, {_COPY_OF: task})
+            fields = {"data": whole.content, "meta": {_COPY_OF: task}} | CLOSED
+            copy = await self._studio.create_task(own.project, fields)
             if _original(copy) != task:
                 raise AdasprtError("this Label Studio does not keep a task's `meta`")
             own.saw([copy])
-            # If there are two by now, one must be closed before they have answered the other.
             await own.poll()
 
     async def _mirror(self, task: int, copy: int, source: Annotation) -> None:

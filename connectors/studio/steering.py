@@ -10,11 +10,12 @@ from adasprt.connectors.client import Client, UnfinishedError
 from adasprt.connectors.studio.api import GoneError, Studio, UnavailableError
 from adasprt.connectors.studio.mending import Mender
 from adasprt.connectors.studio.own_projects import OwnProjects
-from adasprt.connectors.studio.project import changes_to_steer
+from adasprt.connectors.studio.project import changes_to_steer, job_of, steering_job
 from adasprt.connectors.studio.question import Question
 from adasprt.connectors.studio.queues import Queues, SharedProject
 from adasprt.connectors.studio.survey import Survey
 from adasprt.schemas.errors import AdasprtError, InputError
+from adasprt.schemas.text import quote
 from adasprt.schemas.wire.events import Event, LabelDeclined, ObjectCancelled
 
 _FEEDS = ("requests", "decisions")
@@ -47,6 +48,8 @@ class Steering:
         self._news = asyncio.Event()
         self._poll_at = self._check_at = self._sweep_at = self._acted_at = 0.0
         self._sweeping = self._is_ready = False
+        #: The job under whose name it has taken the project.
+        self._job: str | None = None
 
     async def run(self, *, until_done: bool, patience: float) -> None:
         """Return once the job is done, if that is asked for. It can be cancelled at any moment."""
@@ -152,12 +155,19 @@ class Steering:
         if Question.find(project.label_config or "", survey.question.name) != survey.question:
             raise InputError("the project's question has changed, and a job keeps its classes")
         rules = await self._client.settings()
-        if changes := changes_to_steer(project):
+        job, steering = job_of(await self._client.status()), steering_job(project)
+        if job and self._job and steering not in (None, job, self._job):
+            raise InputError(
+                f"--project: another job, {quote(steering or '')}, has taken project {project.id} "
+                "over, and two would each buy their own labels; to go on here, start again"
+            )
+        if changes := changes_to_steer(project, job):
             if "maximum_annotations" in changes:
                 # It rewrites every task's overlap, in a way that no poll sees.
                 self._begin_sweep()
             await self._studio.change_project(project.id, changes)
             self._say(f"Set the project's {', '.join(changes)}.")
+        self._job = job or self._job
         await self._client.send(self._team.update(await self._studio.members(project.organization)))
         only_requested = bool(rules["routing"] != "open" or rules["paused"] or rules["budget"])
         watchers = queues.watchers

@@ -4,11 +4,13 @@ import itertools
 import json
 import random
 import time
+from contextlib import ExitStack
 
 import pytest
 
 from adasprt.connectors.client import Client
 from adasprt.connectors.studio import steering as loop
+from adasprt.schemas.errors import InputError
 from tests.connectors.studio.site import answers, daemon, shown, steering
 from tests.support.broker import free_port
 from tests.support.daemon import DaemonProcess, eventually
@@ -74,6 +76,14 @@ def test_a_busy_server_does_every_write_twice(stand_in, tmp_path):
     project = owner.create_project(1)
     (task,) = owner.tasks(project)
     stand_in.server.repeats = lambda method, _: method != "GET"
+    offered = set()
+
+    def note_open_copies(*_):
+        for one in ann.call("GET", "/api/projects/")["results"][:-1]:
+            listed = ann.call("GET", f"/api/tasks/?project={one['id']}&page_size=9")
+            offered.update(copy["id"] for copy in listed["tasks"] if not copy["is_labeled"])
+
+    stand_in.server.fault = note_open_copies
     with (
         daemon(tmp_path, routing="assign", min_labels=1) as job,
         steering(stand_in, job, project, per_annotator=True, annotators=ann.email) as (said, _),
@@ -85,6 +95,7 @@ def test_a_busy_server_does_every_write_twice(stand_in, tmp_path):
         ann.submit(ann.next_task(own)["id"], "ham")
         assert answers(stand_in.wait_for(project, task["id"], "ham")) == [(ann.id, "ham")]
         assert (ann.next_task(own), job.status()["labels"]) == (None, 1)
+    assert len(offered) == 1
 
 
 def test_a_spare_project_that_holds_tasks_is_kept(stand_in, tmp_path):
@@ -129,6 +140,26 @@ def test_a_second_connector_that_polls_late_undoes_nothing(
         assert len(job.get("/v1/decisions")["events"]) == 4
     assert {e.get("label") for e in posted if e["type"] == "label.submitted"} == {"ham", "spam"}
     assert len(owner.call("GET", "/api/projects/")["results"]) == (4 if per_annotator else 1)
+
+
+def test_a_connector_stops_when_another_job_takes_its_project(stand_in, tmp_path, monkeypatch):
+    monkeypatch.setattr(loop, "_CHECK_EVERY", 0.2)
+    owner = stand_in.owner
+    project = owner.create_project(1, description="Ours.", maximum_annotations=3)
+    with daemon(tmp_path / "old") as old, daemon(tmp_path / "new") as new, ExitStack() as stack:
+        with (  # noqa: PT012
+            pytest.raises(InputError, match=f"another job, .* has taken project {project} over"),
+            steering(stand_in, old, project) as (_, first),
+        ):
+            eventually(lambda: old.status()["objects"])
+            _, second = stack.enter_context(steering(stand_in, new, project))
+            eventually(first.done)
+        stand_in.team[0].submit(task := owner.tasks(project)[0]["id"], "ham")
+        stand_in.wait_open(project, task, 2)
+        assert not second.done()
+    noted = owner.settings(project)["description"]
+    assert noted.startswith("Ours.\n\nSteered by adasprt. Before: maximum_annotations 3,")
+    assert noted.count("Job:") == 1
 
 
 @pytest.mark.parametrize("per_annotator", [False, True])

@@ -5,10 +5,13 @@ from datetime import timedelta
 import pytest
 
 from adasprt.connectors.studio import steering as loop
+from adasprt.connectors.studio.api import Studio
+from adasprt.connectors.studio.queues import CLOSED
 from adasprt.schemas.errors import InputError
 from tests.connectors.studio.site import answers, daemon, shown, steering
 from tests.support.daemon import eventually
 from tests.support.studio.people import CONFIG
+from tests.support.studio.server import TOKEN
 
 
 def new_project(site, tasks, **settings):
@@ -244,3 +247,13 @@ def test_a_mirror_stays_once_a_person_has_edited_it_or_its_project_is_gone(
         owner.call("DELETE", f"/api/projects/{own}/")
         eventually(lambda: owner.project_of(ann, project))
     assert list(map(answers, owner.tasks(project))) == [[(ann.id, "spam")], [(ann.id, "ham")]]
+
+
+async def test_a_task_that_is_created_closed_is_offered_to_nobody(site):
+    project, first = new_project(site, 1)
+    site.team[0].submit(first, "ham")
+    async with Studio(site.url, TOKEN) as studio:
+        copy = await studio.create_task(project, {"data": {"text": "copy"}} | CLOSED)
+    stored = site.task(project, copy.id)
+    assert (stored["overlap"], stored["is_labeled"]) == (0, True)
+    assert site.team[0].next_task(project) is None
