@@ -150,6 +150,8 @@ class Log(ABC):
     accepted_topics: str | None = None
     #: The log's settings that could lose records, each as a sentence.
     risks: Sequence[str] = ()
+    #: Those that only make a failover slow.
+    advice: Sequence[str] = ()
 
     @property
     def clock_skew(self) -> float:

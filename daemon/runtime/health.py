@@ -43,6 +43,8 @@ class Health:
         """Watch until cancelled."""
         for risk in self._log.risks:
             logger.warning("unsafe for production", cause=risk)
+        for advice in self._log.advice:
+            logger.warning("slow failover", cause=advice)
         warned = False
         while True:
             await self._log.clock.sleep(_EVERY)

@@ -57,6 +57,7 @@ async def test_new_topics_are_safe_whichever_broker_is_listed_and_unsafe_ones_ar
         given = {"job": job, "kafka_bootstrap_servers": cluster.brokers[node].address}
         log = await open_log(load_settings(given | {"partitions": 1} | settings))
         await log.close()
+        assert log.advice == []
         return log.risks
 
     for node in NODES:

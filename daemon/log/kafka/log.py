@@ -62,6 +62,7 @@ class KafkaLog(Log):
             log = cls(cluster, partitions, read_only)
             if not read_only:
                 log.risks = await safety.review(cluster)
+                log.advice = await safety.advise(cluster)
             return log
         except BaseException:
             await cluster.close()

@@ -7,7 +7,7 @@ know it. Only the other brokers can tell: they know of later leader epochs, and 
 import asyncio
 import random
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 from aiokafka import errors
@@ -40,6 +40,8 @@ class View:
     brokers: list[Address]
     controller: Address | None
     topics: dict[str, TopicView]
+    #: The brokers by their ids.
+    nodes: dict[int, Address] = field(default_factory=dict)
 
     @classmethod
     def of(cls, source: Address, reply: Any) -> Self:
@@ -56,7 +58,9 @@ class View:
                     {partition: epoch for _, partition, _, epoch, *_ in rows},
                     min((len(replicas) for _, _, _, _, replicas, *_ in rows), default=0),
                 )
-        return cls(source, list(brokers.values()), brokers.get(reply.controller_id), topics)
+        return cls(
+            source, list(brokers.values()), brokers.get(reply.controller_id), topics, brokers
+        )
 
     def is_behind(self, other: "View") -> bool:
         """Whether `other` knows of a later leader for any partition."""

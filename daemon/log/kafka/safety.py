@@ -21,7 +21,10 @@ _DURABLE = tuple(topic for topic in Topic if topic is not Topic.PEERS)
 _AWAITING_READERS = (Topic.EVENTS, Topic.REQUESTS, Topic.DECISIONS)
 #: Retention should outlast an outage over a long weekend.
 _SAFE_DAYS = 3
-_TOPIC_RESOURCE = 2
+_TOPIC_RESOURCE, _BROKER_RESOURCE = 2, 4
+#: A longer `request.timeout.ms` outlasts the election that replaces a frozen broker.
+_PROMPT_MS = 10_000
+_ADVICE_SECONDS = 1.0
 _KAFKAS_OWN = ("__transaction_state", "__consumer_offsets")
 _KEYS = [
     "cleanup.policy",
@@ -105,6 +108,23 @@ async def review(cluster: Cluster) -> list[str]:
         if unsafe := {name: value for name, value in values.items() if value and is_unsafe(value)}:
             found.append(f"{_listed(unsafe)} {key}={next(iter(unsafe.values()))}: {harm}.")
     return found
+
+
+async def advise(cluster: Cluster) -> list[str]:
+    """A sentence if the brokers' settings make a failover slow, as far as we may see them."""
+    if len(cluster.view.nodes) < 2:
+        return []
+    node, address = min(cluster.view.nodes.items())
+    request = DescribeConfigsRequest([(_BROKER_RESOURCE, str(node), ["request.timeout.ms"])], False)
+    with suppress(LogError):
+        return [
+            f"Broker {node} has {key}={value}: if a broker freezes, a partition can stand still "
+            "for that long. Set it to 3000."
+            for *_, entries in (await cluster.ask(address, request, _ADVICE_SECONDS)).resources
+            for key, value, *_ in entries
+            if key == "request.timeout.ms" and value and int(value) > _PROMPT_MS
+        ]
+    return []
 
 
 def _listed(topics: Mapping[str, object]) -> str:

@@ -7,7 +7,7 @@ import pytest
 from aiokafka.protocol.admin import CreateTopicsRequest
 from confluent_kafka.admin import NewPartitions
 
-from adasprt.daemon.log.kafka import cluster, protocol
+from adasprt.daemon.log.kafka import cluster, protocol, safety
 from adasprt.daemon.log.port import BrokenLogError, Topic
 from adasprt.schemas.errors import InputError
 from tests.daemon.log.helpers import read_all, until, values, write
@@ -98,6 +98,15 @@ async def test_a_topic_that_is_replaced_in_mid_run_stops_everything(opened, brok
         await until(never)
     with pytest.raises(BrokenLogError, match="decisions has been deleted and made again"):
         await log.append([write(Topic.EVENTS, 0, b"event")])
+
+
+async def test_a_slow_failover_is_named_where_there_is_a_broker_to_fail_over_to(opened):
+    log = await opened(partitions=1)
+    assert log.advice == []
+    nodes = log._cluster.view.nodes
+    nodes[2] = nodes[1]
+    (advice,) = await safety.advise(log._cluster)
+    assert advice.startswith("Broker 1 has request.timeout.ms=30000: ")
 
 
 async def test_unsafe_settings_are_each_named(opened, broker, job):
