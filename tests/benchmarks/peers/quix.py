@@ -13,8 +13,9 @@ from quixstreams.checkpointing import Checkpoint
 
 from tests.benchmarks.peers import Times, weight
 
-#: Larger batches than librdkafka's defaults give, and no pause in fetching when its queue is full.
-_PRODUCER = {"linger.ms": 100}
+#: Its cheapest settings: rare commits, full batches, and no pause in fetching.
+_COMMIT_SECONDS = 30
+_PRODUCER = {"linger.ms": 1000, "batch.num.messages": 100_000}
 _CONSUMER = {"fetch.queue.backoff.ms": 10}
 
 
@@ -44,6 +45,7 @@ def main(address, job, events):
             consumer_group=job,
             auto_offset_reset="earliest",
             processing_guarantee="exactly-once",
+            commit_interval=_COMMIT_SECONDS,
             state_dir=folder,
             producer_extra_config=_PRODUCER,
             consumer_extra_config=_CONSUMER,
