@@ -25,8 +25,7 @@ from adasprt.schemas.stored.state import Checkpoint
 from adasprt.schemas.wire.views import Boundaries
 
 _EVENTS_PER_STEP = 4000
-#: Objects that a step expires, forgets or weighs again. See `Engine.work`. Beside events it is one
-#: more for each, since each may leave an object to forget.
+#: Objects that a step expires, forgets or weighs again. See `Engine.work`.
 _MOST_WORK, _LEAST_WORK = 2000, 50
 #: Seconds between looks at the clock and the model while no event comes.
 _IDLE = 0.1
@@ -65,7 +64,9 @@ class Partition:
         self._engine: Engine | None = None
         self._continuity = Continuity(log, rules.job, number)
         self._committed = asyncio.Lock()
+        #: The tick that is on offer, and the last whose input was handled.
         self._tick: Tick | None = None
+        self._passed = Tick(0, 0, False)
         self._stopping = False
         #: Of the live settings that the engine follows.
         self._stamp = 0
@@ -194,7 +195,6 @@ class Partition:
         busy = first or tick or changed or statistics.version != engine.statistics.version
         busy = bool(busy or engine.has_work())
         if records or busy or end > checkpoint.position:
-            work = min(_LEAST_WORK + len(records), _MOST_WORK) if records else _MOST_WORK
             step = StepRecord(
                 start=checkpoint.position,
                 end=end,
@@ -202,7 +202,7 @@ class Partition:
                 model=statistics.version,
                 clock=tick.time if tick else None,
                 grace=tick.grace if tick else False,
-                work=work if busy else 0,
+                work=self._work_beside(len(records), engine) if busy else 0,
                 rules=statistics.rules if first else None,
                 changed=statistics.rules if changed else None,
                 format=state.FORMAT if first else 1,
@@ -229,5 +229,15 @@ class Partition:
         tick = self._tick
         if tick is None or handled_to < tick.offset:
             return None
-        self._tick = None
+        self._tick, self._passed = None, tick
         return tick if engine.next_due(grace=tick.grace) <= tick.time else None
+
+    def _work_beside(self, events: int, engine: Engine) -> int:
+        """How many objects a step may work on. Weighing them again can wait for a quiet moment.
+
+        What is due cannot, and each event may leave an object that has to be forgotten.
+        """
+        if not events:
+            return _MOST_WORK
+        overdue = engine.next_due(grace=self._passed.grace) <= self._passed.time
+        return min(_LEAST_WORK + (events if overdue else events // 20), _MOST_WORK)
