@@ -187,7 +187,8 @@ class Refitter:
         """Learn from a window of evidence between two models, or pass over it if far behind."""
         since = self._log.clock.time() - _MOST_BEHIND
         if window.end < await self._log.offset_at(Topic.EVIDENCE, 0, since):
-            logger.warning("the refit is behind, and passes over labels", offset=window.end)
+            cause = f"it is over {_MOST_BEHIND:g} s late, and passes over a window of labels"
+            logger.warning("the refit is behind", cause=cause)
             window.learner.skip()
             return
         try:

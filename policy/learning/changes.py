@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adasprt.policy.learning.em import UNKNOWN, Estimate, Floats, Ints, Votes, answer_weights, expit
+from adasprt.policy.learning.em import UNKNOWN, Estimate, Floats, Ints, Votes, answer_weights
 from adasprt.policy.learning.sample import Sample
 
 #: The log-likelihood ratio at which a change is believed.
@@ -17,6 +17,9 @@ _ALARM = 10.0
 #: Other workers may share a mistake, so they never count for more than these log-odds.
 SUREST = 3.0
 _CARELESS, CAREFUL, WRONG = 0.5, 0.9, 0.1
+
+#: For each other accuracy, how much likelier it makes each label.
+Ratios = dict[float, Floats]
 
 
 @dataclass(frozen=True)
@@ -35,49 +38,49 @@ def find_changes(sample: Sample, estimate: Estimate) -> list[Change]:
     wrong is judged against true labels, and there an unverified decision counts as right: a team
     may well verify only the mistakes.
     """
-    votes = sample.votes
-    order = by_worker(votes)
-    objects, cells = votes.objects[order], votes.cells[order]
     specificity, sensitivity = estimate.specificity, estimate.sensitivity
-    side = 2.0 * (cells & 1) - 1
-    if_right = np.column_stack((specificity, sensitivity)).ravel()[cells]
-    if_wrong = 1 - np.column_stack((sensitivity, specificity)).ravel()[cells]
-    everyone = side * estimate.log_odds[objects]
-    others = everyone - side * answer_weights(specificity, sensitivity).ravel()[cells]
-    by_others = expit(np.clip(others, -SUREST, SUREST))
-    tests = [(_CARELESS, by_others), (CAREFUL, by_others)]
-    if (sample.gold != UNKNOWN).any():
-        truth = sample.gold[objects]
-        verdict = np.where(truth == UNKNOWN, everyone, side * (2 * truth - 1) * SUREST)
-        tests.append((WRONG, expit(np.clip(verdict, -SUREST, SUREST))))
+    weights = (answer_weights(specificity, sensitivity) * (-1, 1)).ravel()
+    if_wrong = 1 - np.column_stack((sensitivity, specificity)).ravel()
+    gain = np.column_stack((specificity, sensitivity)).ravel() - if_wrong
+    verified = bool((sample.gold != UNKNOWN).any())
 
-    ratios = {
-        accuracy: (1 - accuracy + right * (2 * accuracy - 1))
-        / (if_wrong + right * (if_right - if_wrong))
-        for accuracy, right in tests
-    }
-    return alarms(sample, order, ratios)
+    def ratios(votes: Votes, log_odds: Floats, gold: Ints) -> Ratios:
+        side = 2.0 * votes.labels - 1
+        everyone = side * log_odds[votes.objects]
+        tests: list[tuple[Floats, tuple[float, ...]]]
+        tests = [(everyone - weights[votes.cells], (_CARELESS, CAREFUL))]
+        if verified:
+            truth = gold[votes.objects]
+            verdict = np.where(truth == UNKNOWN, everyone, side * (2 * truth - 1) * SUREST)
+            tests.append((verdict, (WRONG,)))
+        found = {}
+        for support, accuracies in tests:
+            right = 1 / (1 + np.exp(-np.clip(support, -SUREST, SUREST)))
+            unchanged = if_wrong[votes.cells] + right * gain[votes.cells]
+            for accuracy in accuracies:
+                found[accuracy] = (1 - accuracy + right * (2 * accuracy - 1)) / unchanged
+        return found
+
+    before = {}
+    if (earlier := sample.earlier) is not None:
+        log_odds = earlier.log_odds(estimate.prior, specificity, sensitivity)
+        before = ratios(earlier, log_odds, np.full_like(sample.gold, UNKNOWN))
+    return alarms(sample, ratios(sample.votes, estimate.log_odds, sample.gold), before)
 
 
-def by_worker(votes: Votes) -> Ints:
-    """The order that puts each worker's labels together, oldest first."""
+def alarms(sample: Sample, ratios: Ratios, returned: Ratios) -> list[Change]:
+    """The test itself. `returned` has the ratios of `Sample.earlier`, which were counted before."""
+    votes = sample.votes
     # A stable sort of 16-bit numbers takes linear time.
     narrow = np.uint16 if votes.worker_count <= 2**16 else np.intp
-    return np.argsort(votes.workers.astype(narrow), kind="stable")
-
-
-def alarms(sample: Sample, order: Ints, ratios: dict[float, Floats]) -> list[Change]:
-    """The test itself. For each other accuracy, `ratios` has how much likelier it makes each label.
-
-    The labels are in the `order` of `by_worker`. Those that an earlier test judged say nothing.
-    """
-    votes, stale = sample.votes, sample.stale[order]
+    order = np.argsort(votes.workers.astype(narrow), kind="stable")
     lengths = np.bincount(votes.workers, minlength=votes.worker_count)
     starts = np.cumsum(lengths) - lengths
     found: dict[int, tuple[float, Change]] = {}
     for accuracy, ratio in ratios.items():
-        steps = np.log(ratio)
-        steps[stale] = 0
+        if returned:
+            ratio[sample.returned] /= returned[accuracy]
+        steps = np.log(ratio)[order]
         after = np.cumsum(steps)
         before = after - steps
         gains = after[starts + lengths - 1] - np.minimum.reduceat(before, starts)

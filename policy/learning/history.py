@@ -21,6 +21,9 @@ MATURE_LABELS = 5000
 OBJECTS_BEFORE_ANY = 5.0
 #: The most weight, in labels or objects, that evidence keeps once it has left the window.
 MEMORY = 1000.0
+#: A label that comes back was judged by fewer others before. So what is carried fades, as if this
+#: share of such labels had pushed it out.
+_OUTDATED = 0.4
 
 Fitted = TypeVar("Fitted")
 
@@ -90,6 +93,11 @@ class History(ABC, Generic[Fitted]):
         if sample.fitted < self._all_held:
             self._carry_classes(1 - sample.fitted / self._all_held)
         self._held, self._all_held = fitted, sample.fitted
+        if sample.earlier is not None:
+            back = sample.votes.workers[sample.fitted :][sample.stale[sample.fitted :]]
+            workers, counts = np.unique(back, return_counts=True)
+            carried = np.maximum(self.carried(sample.workers[workers]), 0)
+            self._fade(sample.workers[workers], carried / (carried + _OUTDATED * counts))
 
     def start_afresh(self, worker: int, labels: int, accuracy: float) -> None:
         """Hand all that is known of a worker to their former self, but for the last `labels`."""
@@ -142,6 +150,10 @@ class History(ABC, Generic[Fitted]):
     @abstractmethod
     def _carry_workers(self, workers: Ints, gone: Floats) -> None:
         """Keep what is known of workers, each of whom lost the part `gone` of their labels."""
+
+    @abstractmethod
+    def _fade(self, workers: Ints, kept: Floats) -> None:
+        """Leave what is carried for each of these workers the share `kept` of its weight."""
 
     @abstractmethod
     def _carry_classes(self, gone: float) -> None:

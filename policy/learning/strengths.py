@@ -57,17 +57,20 @@ def learn_strengths(
     seen = total(cells, weights, size).reshape(-1, _BINS)
     used = np.bincount(cells, minlength=size).reshape(-1, _BINS)
     answers = _Answers(objects, labels, chances, classes)
-    shifts = np.zeros_like(seen)
+    checked = seen.sum(axis=1)
+    # The window's share of all that is known of each worker.
+    part = (checked + 1e-9) / (carried + checked + 1e-9)
+    shifts, crowd = np.zeros_like(seen), _CROWD_LABELS * np.sqrt(part)[:, None]
     for _ in range(_ITERATIONS):
         wrong = weights * (1 - answers.chances(shifts.ravel()[cells]))
-        shifts = _shifts(seen, total(cells, wrong, size).reshape(-1, _BINS), np.sign(used), classes)
+        errors = total(cells, wrong, size).reshape(-1, _BINS)
+        shifts = _shifts(seen, errors, np.sign(used), classes, crowd)
 
     lowest = np.full(size, np.inf)
     np.minimum.at(lowest, cells, strengths)
-    checked = seen.sum(axis=1)
     fresh = total(workers, weights * (given >= sample.fitted), votes.worker_count)
     # Once all of a worker's labels are new, the old shifts are down to their share of the weight.
-    kept = ((carried + 1e-9) / (carried + checked + 1e-9)) ** (fresh / np.maximum(checked, 1e-9))
+    kept = np.maximum(1 - part, 0) ** (fresh / np.maximum(checked, 1e-9))
     for worker in np.flatnonzero(used.sum(axis=1) >= _FEWEST).tolist():
         if (id := ids.get(int(sample.workers[worker]))) is not None:
             bins = np.flatnonzero(used[worker])
@@ -101,13 +104,16 @@ def _bins(workers: Ints, strengths: Floats) -> Ints:
     return bins
 
 
-def _shifts(seen: Floats, wrong: Floats, used: Ints, classes: int) -> Floats:
-    """By worker and quarter, the log-odds of being right less those of the worker's mean."""
+def _shifts(seen: Floats, wrong: Floats, used: Ints, classes: int, crowd: Floats) -> Floats:
+    """By worker and quarter, the log-odds of being right less those of the worker's mean.
+
+    The crowd's pattern counts for `crowd` labels in each quarter.
+    """
     usual = (wrong.sum(axis=1, keepdims=True) + 0.5) / (seen.sum(axis=1, keepdims=True) + 2)
     pattern = (wrong.sum(axis=0) + _ASSUMED_ERRORS * _ASSUMED) / (
         (seen * usual).sum(axis=0) + _ASSUMED_ERRORS
     )
-    errors = (wrong + _CROWD_LABELS * pattern * usual) / (seen + _CROWD_LABELS)
+    errors = (wrong + crowd * pattern * usual) / (seen + crowd)
     # A weak answer may say nothing, but it does not speak against itself.
     errors = np.clip(errors, 0.002, np.clip(usual, 1 - 1 / classes, 0.998))
     shares = seen + used + 1e-9

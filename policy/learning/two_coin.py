@@ -142,6 +142,10 @@ class TwoCoinHistory(History[Estimate]):
         seen = np.outer((1 - self._prior, self._prior), self._checked[workers])[..., None]
         self._pseudo[:, workers] = carry(self._pseudo[:, workers], shares, seen, gone[:, None])
 
+    def _fade(self, workers: Ints, kept: Floats) -> None:
+        older = self._pseudo[:, workers] - _BEFORE_ANY
+        self._pseudo[:, workers] = _BEFORE_ANY + kept[:, None] * older
+
     def _carry_classes(self, gone: float) -> None:
         prior = np.array([1 - self._prior, self._prior])
         self._classes = carry(self._classes, prior, self._objects, gone)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from adasprt.policy.learning.calibration import MOST_MARGINS, SHORT_OF_COST
-from adasprt.policy.learning.changes import CAREFUL, SUREST, WRONG, Change, alarms, by_worker
+from adasprt.policy.learning.changes import CAREFUL, SUREST, WRONG, Change, Ratios, alarms
 from adasprt.policy.learning.confusion.em import (
     Counts,
     Estimate,
@@ -26,27 +26,35 @@ _SURE = 1 / (1 + math.exp(-SUREST))
 
 def find_changes(sample: Sample, estimate: Estimate) -> list[Change]:
     """As for two classes, with each label counted as right or wrong."""
-    votes, confusions = sample.votes, estimate.before
-    responses, classes, order = estimate.responses, len(confusions.prior), by_worker(votes)
-    objects, cells = votes.objects[order], responses.cells[order]
-    answers = responses.answers[cells]
-    if_right, if_wrong = (each[cells] for each in _right_or_wrong(responses, confusions))
+    confusions, classes = estimate.before, len(estimate.before.prior)
+    verified = bool((sample.gold != UNKNOWN).any())
 
-    everyone = estimate.posterior.take(answers * votes.object_count + objects)
-    others = everyone * if_wrong
-    others /= others + (1 - everyone) * if_right
-    tests: list[tuple[Floats, tuple[float, ...]]] = [(others, ((0.5 + 1 / classes) / 2, CAREFUL))]
-    if (sample.gold != UNKNOWN).any():
-        truth = sample.gold[objects]
-        tests.append((np.where(truth == UNKNOWN, everyone, truth == answers), (WRONG / classes,)))
-    ratios = {}
-    for chance, accuracies in tests:
-        right = np.clip(chance, (1 - _SURE) / (classes - 1), _SURE)
-        unchanged = if_wrong + right * (if_right - if_wrong)
-        for accuracy in accuracies:
-            wrong = (1 - accuracy) / (classes - 1)
-            ratios[accuracy] = (wrong + right * (accuracy - wrong)) / unchanged
-    return alarms(sample, order, ratios)
+    def ratios(responses: Responses, posterior: Floats, gold: Ints) -> Ratios:
+        votes, cells = responses.votes, responses.cells
+        if_right, if_wrong = (each[cells] for each in _right_or_wrong(responses, confusions))
+        everyone = posterior.take(votes.labels * votes.object_count + votes.objects)
+        others = everyone * if_wrong
+        others /= others + (1 - everyone) * if_right
+        tests: list[tuple[Floats, tuple[float, ...]]]
+        tests = [(others, ((0.5 + 1 / classes) / 2, CAREFUL))]
+        if verified:
+            truth = gold[votes.objects]
+            verdict = np.where(truth == UNKNOWN, everyone, truth == votes.labels)
+            tests.append((verdict, (WRONG / classes,)))
+        found = {}
+        for chance, accuracies in tests:
+            right = np.clip(chance, (1 - _SURE) / (classes - 1), _SURE)
+            unchanged = if_wrong + right * (if_right - if_wrong)
+            for accuracy in accuracies:
+                wrong = (1 - accuracy) / (classes - 1)
+                found[accuracy] = (wrong + right * (accuracy - wrong)) / unchanged
+        return found
+
+    before = {}
+    if sample.earlier is not None:
+        earlier = Responses(sample.earlier, classes)
+        before = ratios(earlier, earlier.posterior(confusions), np.full_like(sample.gold, UNKNOWN))
+    return alarms(sample, ratios(estimate.responses, estimate.posterior, sample.gold), before)
 
 
 def _right_or_wrong(responses: Responses, confusions: Confusions) -> tuple[Floats, Floats]:

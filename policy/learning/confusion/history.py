@@ -167,6 +167,13 @@ class ConfusionHistory(History[Estimate]):
         ):
             self._cells[worker] = capped((1 - part) * self._cells.get(worker, 0) + part * cells)
 
+    def _fade(self, workers: Ints, kept: Floats) -> None:
+        self._seen[workers] *= kept
+        self._right[workers] *= kept
+        for worker, part in zip(workers.tolist(), kept.tolist(), strict=True):
+            if worker in self._cells:
+                self._cells[worker] *= part
+
     def _carry_classes(self, gone: float) -> None:
         nobody = self._last(np.zeros(0, np.intp), np.zeros(0, np.intp))
         mistakes = implied(nobody, np.zeros(0), self._mistake_counts).mistakes
