@@ -23,15 +23,14 @@ _ALWAYS_ASK = {"min_labels": 50, "max_labels": 50, "capacity": 100_000, "warmup_
 
 
 def latency(bench):
-    """All contenders are up throughout, and take turns at getting labels."""
+    """The contenders are all up, and take turns at getting labels. Refits are timed afterwards."""
+    labels = bench.size(1000)
     with ExitStack() as stack:
         calm, _ = stack.enter_context(_daemon(bench, past=10_000))
-        busy, daemon = stack.enter_context(_daemon(bench, past=200_000, refit_labels=20))
         peers = [stack.enter_context(_peer(bench, name)) for name in ("prompt", "bare")]
-        calm, busy, tuned, bare = asyncio.run(_take_turns([calm, busy, *peers], bench.size(1000)))
-        refits = _refits(daemon)
-    sent, seen = busy[:, :1], busy.sum(axis=1, keepdims=True)
-    meeting = busy[((sent < refits[:, 1]) & (seen > refits[:, 0])).any(axis=1)]
+        calm, tuned, bare = asyncio.run(_take_turns([calm, *peers], labels))
+    with _daemon(bench, past=200_000, refit_labels=20) as (settings, daemon):
+        meeting = asyncio.run(_meet_refits(settings, daemon, labels))
     for what, waits, beside, peer, most in (
         ("Label to next request", calm, "the tuned loop", tuned, 1.5),
         ("The same", calm, "the bare loop", bare, 1),
@@ -75,6 +74,19 @@ def _refits(daemon):
     fits = daemon.logged("refitted")
     ends = np.array([datetime.fromisoformat(fit["timestamp"]).timestamp() for fit in fits])
     return np.column_stack((ends - [fit["seconds"] for fit in fits] - 0.02, ends + 0.05))
+
+
+async def _meet_refits(settings, daemon, labels):
+    """The rows of labels that were under way during a refit."""
+    async with _marketplace(settings) as answer:
+        waits = np.concatenate([await answer(labels) for _ in range(_TURNS)])
+        while True:
+            refits, sent, seen = _refits(daemon), waits[:, :1], waits.sum(axis=1, keepdims=True)
+            meeting = waits[((sent < refits[:, 1]) & (seen > refits[:, 0])).any(axis=1)]
+            if len(meeting) >= labels / 5:
+                return meeting
+            assert len(waits) < 20 * _OBJECTS, "there were too few refits"
+            waits = np.concatenate([waits, await answer(labels)])
 
 
 async def _take_turns(contenders, labels):

@@ -14,6 +14,7 @@ from functools import partial
 
 import msgspec
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.producer import sender
 
 from tests.benchmarks.peers import PARTITIONS, Times, weight
 
@@ -50,8 +51,9 @@ async def tuned(address, job, events, *, prompt=False):
 
     `prompt` tunes it for latency. Each partition has a consumer too, so that none waits out
     another's fetch. The position goes into the state topic, which saves the group's two requests.
-    A transaction whose predecessor is still being closed is tried again after a millisecond.
     """
+    # Or a transaction that comes while the last is still being closed waits 20 ms.
+    sender.BACKOFF_OVERRIDE = 0.002
     options = {"max_batch_size": 16_384 if prompt else 500_000, "bootstrap_servers": address}
     decode, encode = msgspec.json.decode, msgspec.json.encode
 
@@ -89,7 +91,7 @@ async def tuned(address, job, events, *, prompt=False):
             consumers.append(consumer)
             producer = AIOKafkaProducer(
                 transactional_id=f"{job}-{at.partition}",
-                retry_backoff_ms=1 if prompt else 5,
+                retry_backoff_ms=5,
                 **options,
             )
             producers.append(await stack.enter_async_context(producer))
