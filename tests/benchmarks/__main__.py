@@ -25,6 +25,7 @@ BENCHMARKS = {
     function.__name__: function
     for function in (
         closed_loop.closed_loop,
+        closed_loop.closed_loop_pull,
         kafka.backlog,
         latency.latency,
         kafka.restore,

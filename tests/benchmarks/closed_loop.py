@@ -23,20 +23,31 @@ _WORKERS, _OPEN_OBJECTS = 1000, 10_000
 _UNCOUNTED = 50_000
 #: Under `pull`: the asks that a worker keeps going, and the seconds until one is repeated.
 _ASKS, _ASK_AGAIN = 5, 1.0
-ROUTINGS = {"assign": {}, "pull": {"routing": "pull", "decide_within": 30}}
 
 _decode, _encode = msgspec.json.Decoder(Output).decode, msgspec.json.Encoder().encode
 
 
 def closed_loop(bench):
+    """`assign` waits for its best workers, so their `capacity` sets how large a step can be.
+
+    By default about 1,000 requests are open at a time. At 100, most objects have one.
+    """
+    yield _beside_quix(bench, "`assign`")
+    yield _beside_quix(bench, "`assign` with a `capacity` of 100", capacity=100)
+
+
+def closed_loop_pull(bench):
+    yield _beside_quix(bench, "`pull` with a deadline", routing="pull", decide_within=30)
+
+
+def _beside_quix(bench, what, **rules):
     """Quix Streams gets the counted events as a backlog, which is its cheapest way to take them."""
-    for routing, what in (("assign", "`assign`"), ("pull", "`pull` with a deadline")):
-        writes = []
-        ours, quix = bench.in_turns(
-            partial(_daemon, bench, ROUTINGS[routing], writes), partial(_quix, bench, writes)
-        )
-        what = f"Processor time in a closed loop, {what}"
-        yield Figure(what, "µs an event", 1e6 * ours, "Quix Streams", 1e6 * quix, 0.333)
+    writes = []
+    ours, quix = bench.in_turns(
+        partial(_daemon, bench, rules, writes), partial(_quix, bench, writes)
+    )
+    what = f"Processor time in a closed loop, {what}"
+    return Figure(what, "µs an event", 1e6 * ours, "Quix Streams", 1e6 * quix, 0.333)
 
 
 def _daemon(bench, rules, writes):
