@@ -55,7 +55,7 @@ def _figures(what, mode, runs):
 
 
 def studio_labels(bench):
-    """One job in each mode on the real server, which takes half an hour."""
+    """One job in each mode on the real server, which takes about an hour."""
     for mode, (flags, *_) in MODES.items():
         with StudioServer() as server:
             run = label(server, bench.size(1000), flags, 0, pace=1, poll=2)
