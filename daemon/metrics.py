@@ -18,7 +18,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from adasprt.daemon.heartbeat import HealthReport, PartitionReport
-from adasprt.policy.engine.waiting import WaitReason
+from adasprt.policy.engine.lines import WaitReason
 from adasprt.schemas.wire.outputs import DecisionReason, Doubt
 from adasprt.schemas.wire.views import Status
 

@@ -7,13 +7,13 @@ from typing import Any
 from msgspec import to_builtins
 
 from adasprt.policy.learning.learner import Learner
+from adasprt.policy.open_object import labelled
 from adasprt.policy.statistics.factory import statistics_for
 from adasprt.schemas.decision import Decision
 from adasprt.schemas.labelset import LabelSet
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.evidence import Evidence
 from adasprt.schemas.stored.model import ManyClassModel, Model
-from adasprt.schemas.stored.state import OpenObject
 from adasprt.schemas.unchecked import is_checked
 from adasprt.schemas.wire.outputs import Doubt
 
@@ -64,9 +64,7 @@ def fit(labels: LabelSet, rules: Rules | None = None) -> Fit:
     statistics = statistics_for(rules, model := learner.fit())
     decisions, ties = {}, set()
     for name, answers in labels.labels.items():
-        verdict = statistics.judge(
-            OpenObject(name, 0, answers, strengths=labels.strengths.get(name))
-        )
+        verdict = statistics.judge(labelled(answers, strengths=labels.strengths.get(name)))
         decisions[name] = (verdict.label, verdict.confidence)
         if verdict.tie and name not in truth:
             ties.add(name)

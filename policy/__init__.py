@@ -1,1 +1,5 @@
 """What to do, with no I/O, clock or asyncio."""
+
+from adasprt.compiled import prefer
+
+prefer()

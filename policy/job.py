@@ -1,5 +1,7 @@
 """The engine together with its refits, in one process and one call."""
 
+from typing import Final
+
 from adasprt.policy.engine.engine import Engine
 from adasprt.policy.engine.summary import Summary
 from adasprt.policy.learning.learner import Learner
@@ -12,7 +14,12 @@ from adasprt.schemas.wire.events import Event, WorkerUpdated
 from adasprt.schemas.wire.outputs import Output
 from adasprt.schemas.wire.times import to_milliseconds
 
-_PORTION = 1000
+_PORTION: Final = 1000
+#: After a change of the roster, waiting objects are weighed again. As in the daemon, the time that
+#: this takes at once is in proportion to the events since the last. The rest follows later.
+_LEAST_PORTION: Final = 32
+_EVENTS_PER_MOVE: Final = 8
+_MOVES_PER_CHANGE: Final = 12
 
 
 class Job:
@@ -37,7 +44,7 @@ class Job:
         self._fitted_at = 0
         self._events_since_fit = 0
         self._sparing, self._spared = sparing, 0
-        self._labels = self._unfed = 0
+        self._labels = self._unfed = self._earned = 0
         self._roster_changed = False
 
     @property
@@ -70,10 +77,12 @@ class Job:
             self._pass_time(to_milliseconds(event.at))
         if type(event) is WorkerUpdated:
             self._roster_changed = True
+            self._earned += _MOVES_PER_CHANGE * _EVENTS_PER_MOVE
         elif self._roster_changed:
             self._use_roster()
         engine.handle(event)
         self._events_since_fit += 1
+        self._earned += 1
         if engine.needs_care(self._unfed):
             if engine.has_evidence(self._unfed):
                 self._learn()
@@ -98,7 +107,8 @@ class Job:
         """A group of roster changes is through once something else comes, or time passes."""
         self._roster_changed = False
         self._engine.trust_roster()
-        self._engine.work(_PORTION)
+        self._engine.work(min(_LEAST_PORTION + self._earned // _EVENTS_PER_MOVE, _PORTION))
+        self._earned = 0
 
     def _pass_time(self, now: int) -> None:
         if self._now is None:

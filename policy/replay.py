@@ -3,7 +3,7 @@
 import base64
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import Any
+from typing import Any, Final
 
 import msgspec
 
@@ -26,8 +26,8 @@ from adasprt.schemas.wire.times import to_milliseconds
 #: A line's number and its bytes.
 Line = tuple[int, bytes]
 
-_decode_marker = msgspec.json.Decoder(markers.Marker).decode
-_OUTPUTS_AT_A_TIME = 1000
+_decode_marker: Final = msgspec.json.Decoder(markers.Marker).decode
+_OUTPUTS_AT_A_TIME: Final = 1000
 
 
 class _Typed(msgspec.Struct):
@@ -56,6 +56,8 @@ class Replay:
         #: Events at the end of a recorded log that no daemon had handled, and so were left out.
         self.unread = 0
         self.open_objects = 0
+        #: In a recorded log, the engine whose step is under way.
+        self.engine: Engine | None = None
 
     def run(self, lines: Iterable[Line]) -> Iterator[list[Output]]:
         """The outputs, in portions."""
@@ -107,7 +109,7 @@ class Replay:
                 case markers.Step():
                     if engine is not None:
                         yield _finish_step(engine)
-                    engine = engines.begin(number, marker)
+                    self.engine = engine = engines.begin(number, marker)
                     partition, offset = marker.partition, marker.offset
                 case markers.ModelPublished():
                     engines.add_model(number, bytes(marker.model))

@@ -5,6 +5,7 @@ import re
 import struct
 import unicodedata
 from collections.abc import Mapping, Sequence
+from typing import Final
 
 from adasprt.schemas import limits
 from adasprt.schemas.errors import InputError
@@ -13,12 +14,13 @@ Label = str | bool | int | float
 #: An object's own prior as it is kept: two probabilities, or for more classes bytes.
 Prior = tuple[float, ...] | bytes
 #: Up to this many classes, two bytes hold minus each probability's logarithm, in such steps.
-FINE_PRIORS, PRIOR_STEPS = 50, 3000
+FINE_PRIORS: Final = 50
+PRIOR_STEPS: Final = 3000
 
-_NAMES_SHOWN = 12
+_NAMES_SHOWN: Final = 12
 
-_WHOLE_NUMBER = re.compile(r"([+-]?[0-9]+)\.0*")
-_SYNONYMS = {"0": "false", "1": "true", "false": "0", "true": "1"}
+_WHOLE_NUMBER: Final = re.compile(r"([+-]?[0-9]+)\.0*")
+_SYNONYMS: Final = {"0": "false", "1": "true", "false": "0", "true": "1"}
 
 
 def canonical(label: Label) -> str:
@@ -65,9 +67,9 @@ class Classes:
         given = {self.index(name, "prior"): share for name, share in prior.items()}
         if not given or len(given) != len(prior):
             raise InputError("prior: give each class's probability once")
-        rest = max(0.0, 1 - sum(given.values())) / max(1, len(self.names) - len(given))
+        rest = max(0.0, 1 - float(sum(given.values()))) / max(1, len(self.names) - len(given))
         shares = [given.get(index, rest) for index in range(len(self.names))]
-        total = sum(shares)
+        total = float(sum(shares))
         if abs(total - 1) > 0.02:
             raise InputError(f"prior: the probabilities add up to {total:g}, not 1")
         return tuple(share / total for share in shares)

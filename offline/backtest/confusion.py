@@ -5,11 +5,11 @@ from typing import Any
 
 from adasprt.offline.backtest.supply import LabelSupply
 from adasprt.policy.learning.learner import Learner
+from adasprt.policy.open_object import OpenObject
 from adasprt.policy.statistics.base import Statistics
 from adasprt.policy.statistics.factory import statistics_for
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.evidence import Evidence
-from adasprt.schemas.stored.state import OpenObject
 
 #: Refit whenever the labels have grown by this factor.
 _GROWTH = 1.1
@@ -31,7 +31,7 @@ def threshold(supply: LabelSupply, rules: Rules, confidence: float) -> None:
     statistics, fitted = purchases.refit(), supply.spent
     enough = math.log(confidence / (1 - confidence))
     for item in supply.objects:
-        object = OpenObject(str(item), item, {})
+        object = OpenObject(str(item), item)
         for n, worker in enumerate(supply.workers[item][: rules.max_labels or None]):
             if n >= rules.min_labels and statistics.believe(object).lead >= enough:
                 break
@@ -54,13 +54,14 @@ class _Purchases:
             self.buy_first(item, revealed_labels)
 
     def buy(self, object: OpenObject, worker: int) -> None:
-        label = object.labels[str(worker)] = self._supply.buy(object.sequence, worker)
+        label = self._supply.buy(object.sequence, worker)
+        object.add_label(str(worker), label)
         self._new.objects.append(object.id)
         self._new.workers.append(str(worker))
         self._new.labels.append(label)
 
     def buy_first(self, item: int, most: int) -> OpenObject:
-        object = OpenObject(str(item), item, {})
+        object = OpenObject(str(item), item)
         for worker in self._supply.workers[item][: most or None]:
             self.buy(object, worker)
         return object

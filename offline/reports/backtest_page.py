@@ -138,7 +138,7 @@ def _leader_boundaries(model: Model, rules: Rules, cost: float) -> list[tuple[fl
     statistics = statistics_for(rules.changed(cost=cost), model)
     kinds = frozenset(quality + price_kind(1) for quality in statistics.qualities.values())
     planner = statistics.for_anyone(1) if rules.routing == "open" else statistics.for_roster(kinds)
-    return planner.boundaries * (1 if rules.max_labels else _FLAT_LENGTH + 1)
+    return planner.boundaries() * (1 if rules.max_labels else _FLAT_LENGTH + 1)
 
 
 def _boundaries(

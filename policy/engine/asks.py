@@ -6,12 +6,12 @@ publishes the answer, and tells the first.
 """
 
 from itertools import count
-from typing import get_args
+from typing import Final, get_args
 
 import msgspec
 
-from adasprt.policy.engine.calendar import Remembered
 from adasprt.policy.engine.dispatch import Dispatcher
+from adasprt.policy.engine.remembered import Remembered
 from adasprt.policy.engine.worker import Worker
 from adasprt.schemas.stored.state import WantRecord, decode, encode
 from adasprt.schemas.wire.events import WorkWanted
@@ -22,12 +22,12 @@ from adasprt.schemas.wire.partitioning import partition_of
 AskAnswer = LabelRequested | WorkRefused
 
 #: The most hopeful first.
-_REASONS = dict(zip(get_args(RefusalReason), count()))
-_FINAL = ("inactive", "budget")
+_REASONS: Final = dict(zip(get_args(RefusalReason), count()))
+_FINAL: Final = ("inactive", "budget")
 #: The most objects that one ask weighs, in each of its three searches.
-_MOVES = 24
+_MOVES: Final = 24
 #: Seconds for which a refused `want` is remembered. One that got work lasts for `retention`.
-_REFUSALS_KEPT = 600
+_REFUSALS_KEPT: Final = 600
 
 
 class Asks:
@@ -36,8 +36,8 @@ class Asks:
     def __init__(self, dispatcher: Dispatcher, partition: int, partitions: int) -> None:
         self._dispatcher, self._objects = dispatcher, dispatcher.objects
         self._partition, self._partitions = partition, partitions
-        self.taken = Remembered(self._objects.rules.retention)
-        self.refused = Remembered(_REFUSALS_KEPT)
+        self.taken = Remembered(self._objects.rules.retention, self._objects.shelf)
+        self.refused = Remembered(_REFUSALS_KEPT, self._objects.shelf)
         self.pending: dict[str, bytes] = {}
         #: Records to store, or to delete (None).
         self.changed: dict[str, bytes | None] = {}
@@ -47,7 +47,7 @@ class Asks:
         id, want = str(event.worker), event.want
         if want is not None:
             key = _key(id, want)
-            if key in self.taken.records or key in self.refused.records or key in self.pending:
+            if self.taken.has(key) or self.refused.has(key) or key in self.pending:
                 self._objects.totals.repeats += 1
                 return
             if self._partitions > 1:
@@ -71,16 +71,16 @@ class Asks:
     def answer_to(self, worker: str, want: str | int) -> AskAnswer | None:
         """The answer to an ask that began here, if it is known."""
         key = _key(worker, want)
-        record = self.taken.records.get(key) or self.refused.records.get(key)
+        record = self.taken.get(key) or self.refused.get(key)
         return None if record is None else decode(record, WantRecord).answer
 
     def restore(self, key: str, data: bytes) -> None:
         """Take a stored record back."""
-        record = decode(data, WantRecord)
-        if record.answer is None:
+        answer = (record := decode(data, WantRecord)).answer
+        if answer is None:
             self.pending[key] = data
         else:
-            self._store_for(record.answer).add(key, data, record.second)
+            self._store_for(answer).add(key, data, record.second)
 
     def start_clock(self) -> None:
         """Count the asks that came before any time was known as made now."""
@@ -102,16 +102,15 @@ class Asks:
         reason = self._serve(worker)
         answer: AskAnswer
         if reason is None:
-            at = next(
-                at
-                for at in range(before, len(objects.outputs))
-                if isinstance(objects.outputs[at], LabelRequested)
-            )
+            at = before
+            while not isinstance(objects.outputs[at], LabelRequested):
+                at += 1
             request = objects.outputs[at]
             assert isinstance(request, LabelRequested)
             answer = objects.outputs[at] = msgspec.structs.replace(request, want=ask.want)
         else:
-            reason = min(reason, ask.refused or reason, key=_REASONS.__getitem__)
+            if ask.refused is not None and _REASONS[ask.refused] < _REASONS[reason]:
+                reason = ask.refused
             if 1 < ask.left <= self._partitions:
                 onward = Ask(ask.worker, ask.want, ask.left - 1, reason)
                 objects.notes.append(((self._partition + 1) % self._partitions, onward))
@@ -123,7 +122,7 @@ class Asks:
         if ask.want is None:
             return
         if (home := self._home(ask.worker)) == self._partition:
-            self.receive(Answered(answer))
+            self._remember(_key(ask.worker, ask.want), answer)
         else:
             objects.notes.append((home, Answered(answer)))
 
@@ -154,20 +153,21 @@ class Asks:
         """First among the objects in line, and then among those not yet weighed."""
         dispatcher, roster = self._dispatcher, self._dispatcher.roster
         roster.beckon(worker)
-        for search in (dispatcher.offer_work, dispatcher.review, dispatcher.hand_out):
-            search(_MOVES)
-            if not worker.free:
-                break
+        dispatcher.offer_work(_MOVES)
+        if worker.free:
+            dispatcher.review(_MOVES)
+        if worker.free:
+            dispatcher.hand_out(_MOVES)
         served = not worker.free
-        roster.dismiss(worker)
+        roster.free.remove(worker)
         return served
 
     def _remember(self, key: str, answer: AskAnswer) -> None:
-        if key in self.taken.records or key in self.refused.records:
+        if self.taken.has(key) or self.refused.has(key):
             return
         second = self._objects.second
         self.pending.pop(key, None)
-        record = self.changed[key] = bytes(memoryview(encode(WantRecord(second, answer))))
+        record = self.changed[key] = encode(WantRecord(second, answer))
         self._store_for(answer).add(key, record, second)
 
     def _store_for(self, answer: AskAnswer) -> Remembered:

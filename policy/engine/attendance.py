@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from typing import Final
 
 from msgspec import Struct
 
 from adasprt.policy.engine.worker import Worker
 
 #: A worker's pace is drawn towards the crowd's, which counts as this many of their labels.
-_CROWD_LABELS = 1.0
+_CROWD_LABELS: Final = 1.0
 #: How much being here now counts, beside the share of the time for which a worker has been.
-_NOW = 0.1
+_NOW: Final = 0.1
 
 
 class _Sheet(Struct, gc=False):
@@ -69,7 +70,7 @@ class Attendance:
         sheets = [self._sheets[worker.id] for worker in workers]
         # Someone at work is on average halfway through a label.
         done = [s.answered + 0.5 * bool(w.requests) for w, s in zip(workers, sheets, strict=True)]
-        seconds_each = sum(sheet.working for sheet in sheets) / max(sum(done), 1e-9)
+        seconds_each = math.fsum(sheet.working for sheet in sheets) / max(sum(done), 1e-9)
         found = []
         for worker, sheet, labels in zip(workers, sheets, done, strict=True):
             pace = (labels + _CROWD_LABELS) / max(

@@ -3,13 +3,14 @@
 import heapq
 import math
 from collections.abc import Iterator, Mapping
+from typing import Final
 
 from msgspec import Struct
 
-from adasprt.schemas.stored.state import OpenObject
+from adasprt.policy.open_object import OpenObject
 
 #: Objects that open within this many milliseconds share one entry.
-GRAIN = 100
+GRAIN: Final = 100
 #: Where an object stands among the open ones: whether it has its own `due`, a time, its sequence.
 Place = tuple[bool, int, int]
 
@@ -75,21 +76,21 @@ class Deadlines:
 
     def add(self, object: OpenObject) -> None:
         """Watch an object."""
-        if object.due:
-            self._by_due.add(object.due, object.id)
+        if object.details.due:
+            self._by_due.add(object.details.due, object.id)
         else:
             self._by_opening.add(object.opened, object.id)
 
     def remove(self, object: OpenObject) -> None:
         """Stop watching an object."""
-        if object.due:
-            self._by_due.remove(object.due)
+        if object.details.due:
+            self._by_due.remove(object.details.due)
         else:
             self._by_opening.remove(object.opened)
 
     def due(self, object: OpenObject) -> float:
         """When the object is to be decided."""
-        return object.due or (object.opened or self.since) + self.allowed
+        return object.details.due or (object.opened or self.since) + self.allowed
 
     def next(self) -> float:
         """The earliest deadline."""
@@ -127,7 +128,7 @@ class Deadlines:
         """The open objects that stand behind a place, in order."""
         for own, timeline in ((False, self._by_opening), (True, self._by_due)):
             for time in sorted(time for time in timeline.slots if (own, time) >= place[:2]):
-                objects = (self._standing(id, own, time) for id in timeline.slots[time].ids)
+                objects = [self._standing(id, own, time) for id in timeline.slots[time].ids]
                 found = {object.sequence: object for object in objects if object is not None}
                 for sequence in sorted(found):
                     if (own, time, sequence) > place:
@@ -135,6 +136,9 @@ class Deadlines:
 
     def _standing(self, id: str, own: bool, time: int) -> OpenObject | None:
         object = self._open.get(id)
-        if object is None or (bool(object.due), object.due or object.opened) != (own, time):
+        if object is None or (bool(object.details.due), object.details.due or object.opened) != (
+            own,
+            time,
+        ):
             return None
         return object

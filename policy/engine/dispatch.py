@@ -1,35 +1,43 @@
 """Moving objects on: to a request, a place in line or a decision."""
 
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar, Final
 
 from adasprt.policy.engine.escalation import Escalation
 from adasprt.policy.engine.exploration import Exploration
+from adasprt.policy.engine.lines import Wait
 from adasprt.policy.engine.objects import Objects
 from adasprt.policy.engine.purse import Purse
 from adasprt.policy.engine.roster import Roster
 from adasprt.policy.engine.routing.base import ASK_AGAIN, Routing, Step
 from adasprt.policy.engine.routing.factory import ROUTINGS
-from adasprt.policy.engine.waiting import Wait, WaitingRoom
+from adasprt.policy.engine.shelf import Shelf
+from adasprt.policy.engine.waiting import WaitingRoom
 from adasprt.policy.engine.worker import Worker
+from adasprt.policy.open_object import OpenObject
 from adasprt.policy.statistics.base import Statistics
-from adasprt.schemas.stored.state import OpenObject
 from adasprt.schemas.wire.events import WorkerUpdated
 from adasprt.schemas.wire.outputs import DecisionReason, WithdrawalReason
 
-_FOR_MONEY = Wait("sharing_budget", workers=())
+_FOR_MONEY: Final = Wait("sharing_budget", workers=())
 #: Under a deadline, a young model still carries this many objects for each worker present.
-_UNDER_WAY_PER_WORKER = 3
+_UNDER_WAY_PER_WORKER: Final = 3
 
 
 class Dispatcher:
     """Brings a partition's objects and workers together."""
 
-    _ROSTER, _OBJECTS, _ROUTINGS = Roster, Objects, ROUTINGS
+    _ROSTER: ClassVar[type[Roster]] = Roster
+    _OBJECTS: ClassVar[type[Objects]] = Objects
+    _ROUTINGS: ClassVar[dict[str, type[Routing]]] = ROUTINGS
+    #: Whether the objects whose worker has left are weighed before all others.
+    _WITHDRAWN_FIRST: ClassVar[bool] = True
 
-    def __init__(self, statistics: Statistics[Any], partition: int, partitions: int) -> None:
+    def __init__(
+        self, statistics: Statistics[Any], partition: int, partitions: int, shelf: Shelf
+    ) -> None:
         self.roster = self._ROSTER(statistics, partition, partitions)
-        self.objects = self._OBJECTS(self.roster, statistics, partition, partitions)
+        self.objects = self._OBJECTS(self.roster, statistics, partition, partitions, shelf)
         self.exploration = Exploration(statistics, partitions)
         self.waiting = WaitingRoom(self.objects.deadlines)
         self.purse = Purse(self.objects, self.waiting, partition, partitions)
@@ -71,9 +79,11 @@ class Dispatcher:
         record = worker.record
         if record.away or not record.active:
             reason: WithdrawalReason = "worker_away" if record.active else "worker_inactive"
-            for object in list(worker.requests.values()):
+            withdrawn = list(worker.requests.values())
+            for object in withdrawn:
                 self.objects.withdraw(object, reason)
-                waiting.park_unweighed(object)
+            for object in withdrawn[::-1] if self._WITHDRAWN_FIRST else withdrawn:
+                waiting.park_unweighed(object, first=self._WITHDRAWN_FIRST)
             self._workers_left |= self.routing.anonymous
         self.escalation.outdated = True
         if was_trusted or record.trusted:
@@ -120,7 +130,7 @@ class Dispatcher:
         """Take an object's next step."""
         if not object.purpose and self.routing.can_ask(object):
             self.waiting.leave(object)
-            if not (object.labels or self.has_room()):
+            if not (object.voters or self.has_room()):
                 self.waiting.hold(object)
                 return
             object.purpose = self.exploration.purpose(object)
@@ -129,8 +139,8 @@ class Dispatcher:
             step = self.routing.choose(object)
             if step is ASK_AGAIN:
                 step = self._ask_again(object)
-        elif not self.roster.trusted.keys().isdisjoint(object.labels):
-            self.take_trusted_label(object, next(filter(self.roster.trusted.get, object.labels)))
+        elif not self.roster.trusted.keys().isdisjoint(object.voters):
+            self.take_trusted_label(object, next(filter(self.roster.trusted.get, object.voters)))
             return
         else:
             if self.escalation.outdated:
@@ -152,13 +162,13 @@ class Dispatcher:
         """Close an object with its true label, or else the label that risks least."""
         self.waiting.leave(object)
         verdict = None
-        if self.escalation.in_use or object.audited is not None:
+        if self.escalation.in_use or object.details.audited is not None:
             verdict = self.escalation.close(object, truth, decided=True)
         self.objects.decide(object, reason, truth, verdict, trusted)
 
     def take_trusted_label(self, object: OpenObject, worker: str) -> None:
         """Decide by the label that a trusted worker has given."""
-        truth = object.labels.pop(worker)
+        truth = object.remove_label(worker)
         self.objects.report_truth(object.id, object, truth)
         self.decide(object, "trusted", truth, worker)
 
@@ -174,7 +184,7 @@ class Dispatcher:
         return self._ask_again(object) if step is ASK_AGAIN else step
 
     def _ask_again(self, object: OpenObject) -> Step:
-        self.objects.ask_again(object, object.lapsed)
+        self.objects.ask_again(object, object.details.lapsed)
         return self.routing.choose(object)
 
     def _take(self, object: OpenObject, step: Step) -> None:
@@ -193,12 +203,12 @@ class Dispatcher:
                 self.objects.request(object, step, step.record.price, None)
 
     def _within_limits(self, object: OpenObject, step: Worker | Wait | None) -> Step:
-        if 0 < object.due <= self.objects.now:
+        if 0 < object.details.due <= self.objects.now:
             return "deadline"
         if not self.purse.limited:
             return step
         price = self.purse.cheapest() if isinstance(step, Wait) else self._price(step)
-        answer = self.purse.afford(price, not object.labels)
+        answer = self.purse.afford(price, not object.voters)
         if answer == "yes":
             return step
         # While the job is paused, the budget may yet be raised.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, Final
 
 from adasprt.policy.engine import explain, storage
 from adasprt.policy.engine.asks import AskAnswer, Asks
@@ -10,6 +10,7 @@ from adasprt.policy.engine.deadlines import Place
 from adasprt.policy.engine.dispatch import Dispatcher
 from adasprt.policy.engine.handlers import Handlers
 from adasprt.policy.engine.pacing import Pacing
+from adasprt.policy.engine.shelf import Shelf
 from adasprt.policy.engine.summary import Summary, WorkerTally
 from adasprt.policy.statistics.base import Statistics
 from adasprt.schemas.stored.evidence import Evidence
@@ -21,9 +22,9 @@ from adasprt.schemas.wire.outputs import EventRejected, LabelRequested, Output
 from adasprt.schemas.wire.views import Boundaries, ObjectView, OpenObjectView
 
 #: The most waiting objects that one event moves. The rest is left for `work`.
-_MOVES_PER_EVENT = 64
+_MOVES_PER_EVENT: Final = 64
 #: Milliseconds from the first active worker until the roster counts as whole.
-_ROSTER_ARRIVES_WITHIN = 1000
+_ROSTER_ARRIVES_WITHIN: Final = 1000
 
 
 class Engine:
@@ -40,11 +41,15 @@ class Engine:
         partition: int = 0,
         partitions: int = 1,
         dispatching: type[Dispatcher] = Dispatcher,
-    ):
+        *,
+        shelf: Shelf | None = None,
+    ) -> None:
         #: The model and the rules in force.
         self.statistics = statistics
         self._partition = partition
-        dispatcher = self._dispatcher = dispatching(statistics, partition, partitions)
+        dispatcher = self._dispatcher = dispatching(
+            statistics, partition, partitions, shelf or Shelf()
+        )
         self._objects, self._roster = dispatcher.objects, dispatcher.roster
         self._waiting, self._exploration = dispatcher.waiting, dispatcher.exploration
         self._handlers = Handlers(dispatcher)
@@ -121,7 +126,7 @@ class Engine:
         """
         if not grace:
             self._clock = clock / 1000
-        self._strict_clock = clock
+        self._strict_clock = float(clock)
         if self._roster.pass_time(clock / 1000):
             self._waiting.review_all()
         if self._pacing.next_time <= clock:
@@ -248,7 +253,7 @@ class Engine:
 
     def knows(self, id: str) -> bool:
         """Whether the object is open or remembered here."""
-        return id in self._objects.open or id in self._objects.remembered.records
+        return id in self._objects.open or self._objects.remembered.has(id)
 
     def summary(self) -> Summary:
         """A copy of its numbers. It takes constant time."""

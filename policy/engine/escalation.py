@@ -6,35 +6,37 @@ Trusted workers stand apart from the routings, which plan with their price as on
 import math
 from collections import OrderedDict
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Final
 
 from adasprt.policy.engine.exploration import Exploration
+from adasprt.policy.engine.lines import Wait
 from adasprt.policy.engine.objects import Objects
 from adasprt.policy.engine.routing.base import READING_ROSTER, Routing, Step
-from adasprt.policy.engine.waiting import Wait, WaitingRoom
+from adasprt.policy.engine.waiting import WaitingRoom
 from adasprt.policy.engine.worker import Worker
+from adasprt.policy.open_object import OpenObject
 from adasprt.policy.statistics.base import Statistics, Verdict
 from adasprt.policy.statistics.kinds import price_of
 from adasprt.policy.statistics.promise import Promise
 from adasprt.policy.statistics.shared_lookahead import Fallback
 from adasprt.policy.statistics.shared_mistakes import SharedMistakes, corrected
 from adasprt.schemas.stored.promise import PromiseRecord
-from adasprt.schemas.stored.state import OpenObject, Purpose
+from adasprt.schemas.stored.purpose import Purpose
 
-_ASKED = Wait("busy", workers=())
-_NO_TRUSTED_WORKER = Wait("no_trusted_worker", workers=())
-_UNANSWERED = Wait("unanswered", workers=())
-_FOR_AUDITS = Wait("awaiting_audits", workers=())
-_NOBODY_LEFT = ("no_active_worker", "too_few_workers", "unanswered")
-_WAITS_HERE = ("needs_trusted", "awaiting_audits")
+_ASKED: Final = Wait("busy", workers=())
+_NO_TRUSTED_WORKER: Final = Wait("no_trusted_worker", workers=())
+_UNANSWERED: Final = Wait("unanswered", workers=())
+_FOR_AUDITS: Final = Wait("awaiting_audits", workers=())
+_NOBODY_LEFT: Final = ("no_active_worker", "too_few_workers", "unanswered")
+_WAITS_HERE: Final = ("needs_trusted", "awaiting_audits")
 #: So many objects get more labels before their trusted one, to measure the workers against it.
-_LESSONS = 40
+_LESSONS: Final = 40
 #: Until as many trusted labels are in, no object starts while this many wait for theirs.
-_YOUNG_QUEUE = 20
+_YOUNG_QUEUE: Final = 20
 #: Plans follow the promise's threshold in steps of this ratio.
-_THRESHOLD_RATIO = 2
+_THRESHOLD_RATIO: Final = 2
 #: An ordinary label is bought first, to keep learning, unless it costs this share of a trusted one.
-_NEGLIGIBLE = 0.1
+_NEGLIGIBLE: Final = 0.1
 
 
 class Escalation:
@@ -110,20 +112,24 @@ class Escalation:
                 return _FOR_AUDITS
             del self.held_up[object.id]
         listed = self._trusted
-        if object.workers is not None:
-            listed = [worker for worker in listed if worker.id in object.workers]
+        if object.details.workers is not None:
+            listed = [worker for worker in listed if worker.id in object.details.workers]
         if self.promise and not listed:
             return (
                 READING_ROSTER
                 if self._roster.partial and self._roster.active
                 else _NO_TRUSTED_WORKER
             )
-        if object.lapsed and routing.asks_again():
+        if object.details.lapsed and routing.asks_again():
             # Nobody else can do a trusted worker's part.
             self._objects.ask_again(object, self._roster.trusted)
-        workers = [w for w in listed if w.id not in object.passed] if object.passed else listed
-        silent = self.promise and any(worker.id in object.lapsed for worker in listed)
-        if object.audited is not None and (workers or silent):
+        workers = (
+            [w for w in listed if w.id not in object.details.passed]
+            if object.details.passed
+            else listed
+        )
+        silent = self.promise and any(worker.id in object.details.lapsed for worker in listed)
+        if object.details.audited is not None and (workers or silent):
             return self._ask(object, workers, math.inf) if workers else _UNANSWERED
 
         step = ordinary()
@@ -151,12 +157,12 @@ class Escalation:
         self.held_up.pop(object.id, None)
         if truth is not None:
             self.learn(object, truth)
-        if self.record and object.audited is not None:
-            self.record.close_audit(None if truth is None else truth == object.audited)
+        if self.record and object.details.audited is not None:
+            self.record.close_audit(None if truth is None else truth == object.details.audited)
             self.released = True
         if self.promise and decided:
             self.promise.record.forced += truth is None and verdict is None
-            if object.reopened is None:
+            if object.details.reopened is None:
                 self.promise.count_decision()
             self._follow_promise()
         return verdict
@@ -164,7 +170,7 @@ class Escalation:
     def learn(self, object: OpenObject, truth: int) -> None:
         """Tell the refit how the object's labels stand to its true label."""
         statistics = self._objects.statistics
-        if object.labels and isinstance(statistics, SharedMistakes):
+        if object.voters and isinstance(statistics, SharedMistakes):
             self._objects.evidence.trials.append(statistics.trial(object, truth))
 
     def _stop(
@@ -180,7 +186,7 @@ class Escalation:
                 self.held_up[object.id] = object
                 return _FOR_AUDITS
             if ruling == "audit":
-                object.audited = verdict.label
+                object.own_details().audited = verdict.label
                 self._objects.changed[object.id] = object
             if ruling != "pass":
                 wanted, risk = True, math.inf
@@ -209,17 +215,21 @@ class Escalation:
 
     def _is_check(self, object: OpenObject) -> bool:
         """A promise's audits do the work of checks."""
-        return not self.promise and object.reopened is None and self._exploration.checks(object)
+        return (
+            not self.promise
+            and object.details.reopened is None
+            and self._exploration.checks(object)
+        )
 
     def _is_lesson(self, object: OpenObject, risk: float) -> bool:
-        if object.purpose is Purpose.CHECK or object.audited is not None:
+        if object.purpose is Purpose.CHECK or object.details.audited is not None:
             return False
         return self.lessons * self._partitions < _LESSONS or (risk == math.inf and not self.promise)
 
     def _is_first_idle(self, object: OpenObject, routing: Routing) -> bool:
         """Whether `min_labels` alone asks for a label, which a trusted one would make idle."""
         return (
-            not (object.labels or object.request)
+            not (object.voters or object.request)
             and object.purpose is Purpose.ORDINARY
             and routing.planner().settled(0, self._objects.statistics.believe(object))
             and self._fallback is not None

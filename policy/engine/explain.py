@@ -12,7 +12,9 @@ from adasprt.policy.engine.dispatch import Dispatcher
 from adasprt.policy.engine.pacing import Pacing
 from adasprt.policy.engine.roster import Roster
 from adasprt.policy.engine.summary import Summary, WorkerTally
-from adasprt.schemas.stored.state import ClosedObject, OpenObject, Purpose
+from adasprt.policy.open_object import OpenObject, labels_of
+from adasprt.schemas.stored.purpose import Purpose
+from adasprt.schemas.stored.state import ClosedObject
 from adasprt.schemas.wire.outputs import LabelRequested
 from adasprt.schemas.wire.times import format_seconds
 from adasprt.schemas.wire.views import (
@@ -60,13 +62,13 @@ def summarize(parts: Dispatcher, pacing: Pacing) -> Summary:
     waiting: Counter[str] = Counter()
     for reason, count in parts.waiting.reasons.items():
         waiting[_shown(parts, reason)] += count
-    waiting[_why_held(parts)] += len(parts.waiting.held)
+    waiting[_why_held(parts)] += parts.waiting.held
     deadline, promise = objects.deadlines.next(), parts.escalation.promise
     return Summary(
         msgspec.structs.replace(totals, outcomes=dict(totals.outcomes), doubts=dict(totals.doubts)),
         len(objects.open),
         objects.expiries.count,
-        len(objects.remembered.records),
+        len(objects.remembered),
         dict(+waiting),
         len(roster.active) - roster.stopped + len(roster.trusted),
         len(roster.resting),
@@ -74,7 +76,7 @@ def summarize(parts: Dispatcher, pacing: Pacing) -> Summary:
         away_workers=max(0, len(roster.absent) - len(roster.resting) - roster.stopped),
         trusted_workers=len(roster.trusted),
         promise=deepcopy(promise.record) if promise else None,
-        idle_workers=roster.free_count,
+        idle_workers=roster.free.count,
         reserved=objects.reserved,
         cost=objects.rules.cost * roster.tariff.scale,
         late=min(pacing.late, len(objects.open)),
@@ -87,7 +89,7 @@ def summarize(parts: Dispatcher, pacing: Pacing) -> Summary:
 
 def boundaries(parts: Dispatcher) -> Boundaries:
     """The stopping boundaries for today's model and roster."""
-    pairs = parts.routing.planner().boundaries
+    pairs = parts.routing.planner().boundaries()
     return Boundaries([round(low, 3) for low, _ in pairs], [round(high, 3) for _, high in pairs])
 
 
@@ -135,7 +137,9 @@ def describe(parts: Dispatcher, id: str, partition: int) -> ObjectView | None:
         explanation="",
         labels=[
             LabelView(worker, classes[label], weight, total, worker == trusted)
-            for (worker, label), (weight, total) in zip(object.labels.items(), path, strict=False)
+            for (worker, label), (weight, total) in zip(
+                labels_of(object).items(), path, strict=False
+            )
         ],
         prior_log_odds=sums[0],
         log_odds=sums[-1],
@@ -167,10 +171,10 @@ def brief(parts: Dispatcher, object: OpenObject) -> OpenObjectView:
         object.id,
         "requested" if held else "waiting",
         reason,
-        len(object.labels),
+        len(object.voters),
         held,
         format_seconds(math.ceil(due / 1000)) if due < math.inf else None,
-        object.reopened,
+        object.details.reopened,
     )
 
 
@@ -194,7 +198,7 @@ def _open(parts: Dispatcher, object: OpenObject, view: ObjectView) -> ObjectView
         reason=now.reason,
         request=now.request,
         due=now.due,
-        passed=[worker for worker in object.passed if worker not in object.labels],
+        passed=[worker for worker in object.details.passed if worker not in object.voters],
         purpose=_PURPOSES.get(object.purpose),
         checked=parts.objects.statistics.checked,
     )

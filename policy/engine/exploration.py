@@ -6,29 +6,29 @@ favourites. Every choice here comes from the seed and the object's id.
 
 import math
 import zlib
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, Final
 
 from adasprt.policy.engine.worker import Worker
 from adasprt.policy.learning.learner import MATURE_LABELS
+from adasprt.policy.open_object import OpenObject
 from adasprt.policy.statistics.base import Statistics
 from adasprt.schemas.rules import Rules
-from adasprt.schemas.stored.state import OpenObject, Purpose
+from adasprt.schemas.stored.purpose import Purpose
 
 #: A young model carries one object under way for this many labels that it has seen.
-_LABELS_PER_OBJECT = 5
+_LABELS_PER_OBJECT: Final = 5
 #: Milliseconds after which labels that no fit has covered stop holding new objects back.
-_REFIT_PATIENCE = 30_000
+_REFIT_PATIENCE: Final = 30_000.0
 
 #: The most of the spare labels that go to the warm-up, and to audits. A tight deadline has everyone
 #: at work, which measures them anyway. A tight budget is best spent on finding whom to ask alone.
 _OF_TIME, _OF_MONEY = (0.25, 0.03), 0.7
 #: The most that learning spends on one object, as a share of what its trusted label would cost.
-_SHARE_OF_TRUTH = {Purpose.WARM_UP: 0.5, Purpose.AUDIT: 0.25, Purpose.CHECK: 0.3}
+_SHARE_OF_TRUTH: Final = {Purpose.WARM_UP: 0.5, Purpose.AUDIT: 0.25, Purpose.CHECK: 0.3}
 
 #: Sets a check's luck apart from that of every draw.
-_CHECK_TURN = 1 << 31
-_MASK = (1 << 64) - 1
+_CHECK_TURN: Final = 1 << 31
+_MASK: Final = (1 << 64) - 1
 
 
 def _mix(value: int) -> int:
@@ -99,19 +99,23 @@ class Exploration:
 
     def _set_quota(self) -> None:
         least, (warm_up, audits) = self._rules.min_labels, self._thrift
+        self._least: int = least
         self._audit_below = int(audits * self._rules.audit_share * 2**64)
-        #: The labels that an object gets whatever the tables say, by its purpose.
-        self.quota = {
+        self._quota = {
             Purpose.UNASSIGNED: least,
             Purpose.ORDINARY: least,
             Purpose.WARM_UP: least + round(warm_up * (self._warm_up_labels - least)),
             Purpose.AUDIT: max(least, self._rules.audit_labels),
         }
-        self.quota[Purpose.CHECK] = self.quota[Purpose.WARM_UP]
+        self._quota[Purpose.CHECK] = self._quota[Purpose.WARM_UP]
         if self._truth < math.inf:
             for purpose, share in _SHARE_OF_TRUTH.items():
                 most = max(least, 2 * (purpose is not Purpose.CHECK), int(share * self._truth))
-                self.quota[purpose] = min(self.quota[purpose], most)
+                self._quota[purpose] = min(self._quota[purpose], most)
+
+    def quota(self, purpose: Purpose) -> int:
+        """The labels that an object gets whatever the tables say."""
+        return self._least if purpose is Purpose.ORDINARY else self._quota[purpose]
 
     def note_label(self, now: int) -> None:
         """Count a label that the young model has not seen."""
@@ -142,27 +146,28 @@ class Exploration:
         """
         purpose = object.purpose
         if purpose is Purpose.AUDIT:
-            return bool(object.labels)
+            return bool(object.voters)
         return purpose is Purpose.WARM_UP or purpose is Purpose.CHECK
 
-    def draw(self, object: OpenObject, workers: Sequence[Worker]) -> Worker | None:
+    def draw(self, object: OpenObject, workers: list[Worker]) -> Worker | None:
         """A free worker whom the object has not asked: the less measured of two drawn at random.
 
         Only an audit draws one who is known to add nothing.
         """
-        labels, passed = object.labels, object.passed
         audit = object.purpose is Purpose.AUDIT
-        luck = self._luck(object, 1 + len(labels) + len(passed))
+        luck = self._luck(object, 1 + len(object.voters) + len(object.details.passed))
         found: list[Worker] = []
         for attempt in range(12):
             worker = workers[_mix(luck + attempt & _MASK) % len(workers)]
             if not (worker.free and (worker.useful or audit)):
                 continue
-            if worker.id not in labels and worker.id not in passed:
+            if not object.has_heard(worker.id):
                 found.append(worker)
                 if len(found) == 2:
                     break
-        return min(found, key=lambda worker: self._counts.get(worker.id, 0), default=None)
+        if len(found) == 2 and self._counts.get(found[1].id, 0) < self._counts.get(found[0].id, 0):
+            return found[1]
+        return found[0] if found else None
 
     def _luck(self, object: OpenObject, turn: int) -> int:
         return _mix(self._seed ^ zlib.crc32(object.id.encode()) ^ turn << 32)

@@ -3,26 +3,31 @@
 Only `replay` uses this, and only for those steps.
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 import msgspec
 
 from adasprt.policy.engine.dispatch import Dispatcher
+from adasprt.policy.engine.lines import Wait
 from adasprt.policy.engine.objects import Objects
 from adasprt.policy.engine.roster import Roster
 from adasprt.policy.engine.routing.assign import Assign
-from adasprt.policy.engine.routing.base import Step, unasked
+from adasprt.policy.engine.routing.base import Routing, Step, unasked
 from adasprt.policy.engine.routing.open import Open
-from adasprt.policy.engine.waiting import Wait
 from adasprt.policy.engine.worker import Worker
-from adasprt.policy.statistics.base import Outlook, Planner
+from adasprt.policy.open_object import OpenObject
+from adasprt.policy.statistics.base import Planner, Verdict
 from adasprt.policy.statistics.kinds import Kind
-from adasprt.schemas.stored.state import ClosedObject, OpenObject
-from adasprt.schemas.wire.outputs import WithdrawalReason
+from adasprt.policy.statistics.outlook import Outlook
+from adasprt.schemas.stored.state import ClosedObject, Outcome
+from adasprt.schemas.wire.outputs import DecisionReason, Doubt, WithdrawalReason
 
 
 class _Roster(Roster):
-    """Nobody was passed over for adding nothing, and capacity 0 was as good as inactive."""
+    """Every change was planned for, nobody counted as adding nothing, capacity 0 was inactive."""
+
+    def _twin(self, kind: Kind) -> Kind | None:
+        return None
 
     def _useless_qualities(self) -> frozenset[Kind]:
         return frozenset()
@@ -41,15 +46,27 @@ class _Objects(Objects):
 
     def withdraw(self, object: OpenObject, reason: WithdrawalReason) -> None:
         super().withdraw(object, reason)
-        object.lapsed = ()
+        object.own_details().lapsed = ()
 
-    def _close(self, object: OpenObject, *rest: Any) -> ClosedObject:
-        closed = ClosedObject(*msgspec.structs.astuple(super()._close(object, *rest))[:8])
+    def _close(
+        self,
+        object: OpenObject,
+        outcome: Outcome,
+        verdict: Verdict,
+        truth: int | None,
+        doubt: Doubt | None,
+        leading: int | None,
+        trusted: str | None = None,
+    ) -> ClosedObject:
+        whole = super()._close(object, outcome, verdict, truth, doubt, leading, trusted)
+        closed = ClosedObject(*msgspec.structs.astuple(whole)[:8])
         self.rewrite(object.id, closed)
         return closed
 
-    def _publish(self, *arguments: Any) -> None:
-        super()._publish(*arguments)
+    def _publish(
+        self, id: str, closed: ClosedObject, reason: DecisionReason, verdict: Verdict
+    ) -> None:
+        super()._publish(id, closed, reason, verdict)
         self.outputs[-1] = msgspec.structs.replace(self.outputs[-1], checked=None)
 
 
@@ -69,21 +86,24 @@ class _Assign(Assign):
     ) -> Step:
         if here := [worker for worker in left if worker.present]:
             return super()._ask_list(object, outlook, here, forced)
-        return Wait("resting", unasked(object, object.workers or ()))
+        return Wait("resting", unasked(object, object.details.workers or ()))
 
 
 class _Open(Open):
     """The roster was ignored."""
 
     def _find(self, object: OpenObject, planner: Planner[Any], belief: Any, forced: bool) -> Step:
-        used_up = object.workers is not None and not unasked(object, object.workers)
+        used_up = object.details.workers is not None and not unasked(object, object.details.workers)
         return "exhausted" if used_up else None
 
 
 class FirstRelease(Dispatcher):
     """Dispatches as 0.1.0 did, which never looked again at an object with an open request."""
 
-    _ROSTER, _OBJECTS, _ROUTINGS = _Roster, _Objects, {"assign": _Assign, "open": _Open}
+    _ROSTER: ClassVar[type[Roster]] = _Roster
+    _OBJECTS: ClassVar[type[Objects]] = _Objects
+    _ROUTINGS: ClassVar[dict[str, type[Routing]]] = {"assign": _Assign, "open": _Open}
+    _WITHDRAWN_FIRST: ClassVar[bool] = False
 
     def review(self, most: int) -> None:
         """Weigh parked objects again, while a review lasts."""

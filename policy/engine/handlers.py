@@ -2,14 +2,15 @@
 
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Final
 
 from adasprt.policy.engine.dispatch import Dispatcher
 from adasprt.policy.engine.lifecycle import ON_EVENT
 from adasprt.policy.engine.size import require_room
 from adasprt.policy.learning.em import UNKNOWN
+from adasprt.policy.open_object import Details, OpenObject, details_of, labelled
 from adasprt.schemas.classes import Classes
-from adasprt.schemas.stored.state import ClosedObject, OpenObject
+from adasprt.schemas.stored.state import ClosedObject
 from adasprt.schemas.wire.decoding import check_classes, label_of
 from adasprt.schemas.wire.events import (
     LabelDeclined,
@@ -40,7 +41,7 @@ class Handlers:
             acts = _ACTS["requested" if object.request else "waiting"]
         else:
             # Decided and cancelled objects have the same acts, so the record need not be decoded.
-            acts = _ACTS["decided" if id in self._objects.remembered.records else "unknown"]
+            acts = _ACTS["decided" if self._objects.remembered.has(id) else "unknown"]
         acts[type(event)](self, event, id, object)
 
     def ignore(self, event: ObjectEvent, id: str, object: OpenObject | None) -> None:
@@ -58,12 +59,16 @@ class Handlers:
         elif object.created:
             objects.totals.repeats += 1
             return
-        object.created, object.prior = True, prior
+        object.created = True
+        if prior is not None:
+            object.own_details().prior = prior
         if event.due is not None:
             objects.set_due(object, to_milliseconds(event.due))
         if event.workers is not None:
-            object.workers = tuple(dict.fromkeys(map(sys.intern, map(str, event.workers))))
-            if object.asked is not None and object.asked not in object.workers:
+            workers = object.own_details().workers = tuple(
+                {sys.intern(str(each)): None for each in event.workers}
+            )
+            if object.asked is not None and object.asked not in workers:
                 objects.withdraw(object, "not_eligible")
         objects.changed[id] = object
         if new and not self._waiting.is_next(object):
@@ -81,17 +86,17 @@ class Handlers:
             object = objects.add(id)
         # Under a budget, a label costs what its request was allowed at.
         agreed = object.price if object.asked == worker and self._purse.limited else None
-        revised, before = event.revision and worker in object.labels, len(object.labels)
+        revised, before = event.revision and worker in object.voters, len(object.voters)
         if not self._accept(event, id, object, worker, label, agreed):
             return
-        objects.open_labels += len(object.labels) - before
+        objects.open_labels += len(object.voters) - before
         objects.changed[id] = object
         roster = objects.roster
         if roster.announced_trusted and label is not None and roster.workers[worker].record.trusted:
             self._close_request(object, worker, event.request)
             self._dispatcher.take_trusted_label(object, sys.intern(worker))
             return
-        if (object.request or object.lapsed) and not revised:
+        if (object.request or object.details.lapsed) and not revised:
             self._close_request(object, worker, event.request)
         self._dispatcher.advance(object)
 
@@ -128,19 +133,21 @@ class Handlers:
             return
         if closed.truth is None:
             others = {other: given for other, given in closed.labels.items() if other != worker}
-            before = OpenObject(id, 0, others, prior=closed.prior, strengths=closed.strengths)
+            before = labelled(others, prior=closed.prior, strengths=closed.strengths)
             self._dispatcher.escalation.learn(before, label)
         self._objects.correct(id, closed, label, worker)
 
     def take_decline(self, event: LabelDeclined, id: str, object: OpenObject) -> None:
         """Never ask this worker about the object, and go on."""
         objects, worker = self._objects, str(event.worker)
-        if worker in object.labels or (worker in object.passed and worker not in object.lapsed):
+        if worker in object.voters or (
+            worker in object.details.passed and worker not in object.details.lapsed
+        ):
             objects.totals.repeats += 1
             return
         objects.totals.declined += 1
-        if worker not in object.passed:
-            object.passed += (sys.intern(worker),)
+        if worker not in object.details.passed:
+            object.own_details().passed += (sys.intern(worker),)
         objects.changed[id] = object
         self._close_request(object, worker, event.request)
         self._dispatcher.advance(object)
@@ -158,13 +165,13 @@ class Handlers:
         elif closed.trusted is None:
             objects.decide(object, "verified", closed.truth, None, None)
         else:
-            del object.labels[closed.trusted]
+            object.remove_label(closed.trusted)
             objects.decide(object, "trusted", closed.truth, None, closed.trusted)
 
     def note_reopening(self, event: ObjectReopened, id: str, object: OpenObject) -> None:
         """The object is open already. The same revision must not open it after its decision."""
-        if _is_new(event, object):
-            object.reopened = event.revision
+        if _is_new(event, object.details):
+            object.own_details().reopened = event.revision
             self._objects.changed[id] = object
         else:
             self._objects.totals.repeats += 1
@@ -209,36 +216,38 @@ class Handlers:
         A worker's first answer on an object is paid for, and its revisions are not.
         """
         objects, exploration = self._objects, self._dispatcher.exploration
-        totals, evidence, revisions = objects.totals, objects.evidence, object.revisions
-        if worker in object.labels or (revisions and worker in revisions):
+        totals, evidence, revisions = objects.totals, objects.evidence, details_of(object).revisions
+        has_label = worker in (object.voters if isinstance(object, OpenObject) else object.labels)
+        if has_label or (revisions and worker in revisions):
             if (event.revision or 0) <= (revisions or {}).get(worker, 0):
                 totals.repeats += 1
                 return False
             worker = sys.intern(worker)
-            if object.labels.pop(worker, None) is not None:
+            if has_label:
+                _remove_label(object, worker)
                 evidence.retracted.append((id, worker, len(evidence.labels)))
-            if object.strengths:
-                object.strengths.pop(worker, None)
         else:
             record = objects.roster.worker(worker).record
             worker = record.id
-            price = record.price if price is None else price
-            record.spend = (record.spend or record.paid) + price
+            paid = record.price if price is None else price
+            record.spend = (record.spend or record.paid) + paid
             record.labels += 1
             totals.labels += 1
-            totals.spend += price
+            totals.spend += paid
         if event.revision is not None and (event.revision or label is None):
-            object.revisions = (revisions or {}) | {worker: event.revision}
+            details_of(object, own=True).revisions = (revisions or {}) | {worker: event.revision}
         if label is None:
-            object.passed += () if worker in object.passed else (worker,)
+            if worker not in details_of(object).passed:
+                details_of(object, own=True).passed += (worker,)
             return True
         if objects.roster.announced_trusted and objects.roster.workers[worker].record.trusted:
-            object.labels[worker] = label
+            _add_label(object, worker, label)
             return True  # It reaches the refit as a true label.
         evidence.before_labels.append(objects.earlier(object))
-        object.labels[worker] = label
+        _add_label(object, worker, label)
         if event.strength is not None:
-            object.strengths = (object.strengths or {}) | {worker: event.strength}
+            details = details_of(object, own=True)
+            details.strengths = (details.strengths or {}) | {worker: event.strength}
             evidence.strengths.append((len(evidence.labels), event.strength))
         evidence.objects.append(id)
         evidence.workers.append(worker)
@@ -250,8 +259,8 @@ class Handlers:
     def _close_request(self, object: OpenObject, worker: str, request: str | int | None) -> None:
         """After a label or a decline, which may answer the open request."""
         objects = self._objects
-        if object.lapsed:
-            object.lapsed = tuple(id for id in object.lapsed if id != worker)
+        if object.details.lapsed:
+            object.own_details().lapsed = tuple(id for id in object.details.lapsed if id != worker)
         if object.asked == worker or (
             object.request
             and object.asked is None
@@ -260,11 +269,27 @@ class Handlers:
             objects.close_request(object, True)
 
 
-def _is_new(event: ObjectReopened, object: OpenObject | ClosedObject) -> bool:
-    return object.reopened is None or event.revision > object.reopened
+def _add_label(object: OpenObject | ClosedObject, worker: str, label: int) -> None:
+    if isinstance(object, OpenObject):
+        object.add_label(worker, label)
+    else:
+        object.labels[worker] = label
 
 
-_ACTS: dict[str, dict[type, Callable[[Handlers, Any, str, Any], None]]] = {
+def _remove_label(object: OpenObject | ClosedObject, worker: str) -> None:
+    if isinstance(object, OpenObject):
+        object.remove_label(worker)
+    else:
+        del object.labels[worker]
+    if strengths := details_of(object).strengths:
+        strengths.pop(worker, None)
+
+
+def _is_new(event: ObjectReopened, details: Details | ClosedObject) -> bool:
+    return details.reopened is None or event.revision > details.reopened
+
+
+_ACTS: Final[dict[str, dict[type, Callable[[Handlers, Any, str, Any], None]]]] = {
     state: {event: getattr(Handlers, transition.act) for event, transition in row.items()}
     for state, row in ON_EVENT.items()
 }

@@ -1,21 +1,26 @@
 """A partition's objects, and the acts that change them and produce output."""
 
 import math
+import sys
 from collections.abc import Container
 from itertools import islice
-from typing import Any
+from typing import Any, Final, cast
 
 import msgspec
 
-from adasprt.policy.engine.calendar import Expiries, Remembered
 from adasprt.policy.engine.deadlines import GRAIN, Deadlines
+from adasprt.policy.engine.expiries import Expiries
+from adasprt.policy.engine.remembered import Remembered
 from adasprt.policy.engine.roster import Roster
+from adasprt.policy.engine.shelf import Shelf
 from adasprt.policy.engine.worker import Worker
+from adasprt.policy.open_object import OpenObject, details_of, labels_of
 from adasprt.policy.statistics.base import Statistics, Verdict
 from adasprt.schemas import limits
 from adasprt.schemas.errors import InputError
 from adasprt.schemas.stored.evidence import MOST_EARLIER, Earlier, Evidence
-from adasprt.schemas.stored.state import ClosedObject, OpenObject, Outcome, Purpose, Totals, encode
+from adasprt.schemas.stored.purpose import Purpose
+from adasprt.schemas.stored.state import ClosedObject, Outcome, Totals, encode
 from adasprt.schemas.wire.notes import Note
 from adasprt.schemas.wire.outputs import (
     Answer,
@@ -29,12 +34,7 @@ from adasprt.schemas.wire.outputs import (
 )
 from adasprt.schemas.wire.times import format_seconds
 
-_decode_closed = msgspec.msgpack.Decoder(ClosedObject).decode
-
-
-def _encode_closed(closed: ClosedObject) -> bytes:
-    """A copy, since the encoder leaves unused room behind its bytes."""
-    return bytes(memoryview(encode(closed)))
+_decode_closed: Final = msgspec.msgpack.Decoder(ClosedObject).decode
 
 
 def _leading(verdict: Verdict) -> int | None:
@@ -45,13 +45,19 @@ class Objects:
     """The open and remembered objects. `Dispatcher` and `Handlers` say what happens when."""
 
     def __init__(
-        self, roster: Roster, statistics: Statistics[Any], partition: int, partitions: int
+        self,
+        roster: Roster,
+        statistics: Statistics[Any],
+        partition: int,
+        partitions: int,
+        shelf: Shelf,
     ) -> None:
+        self.shelf = shelf
         self.roster, self._partitions = roster, partitions
         self.open: dict[str, OpenObject] = {}
         self.expiries = Expiries()
         self.deadlines = Deadlines(self.open)
-        self.remembered = Remembered(statistics.rules.retention)
+        self.remembered = Remembered(statistics.rules.retention, shelf)
         self.totals = Totals()
         #: The money that the open requests hold.
         self.reserved = 0.0
@@ -106,23 +112,28 @@ class Objects:
                 "send the event again later"
             )
         self.totals.objects += 1
-        return self._open(id, {})
+        return self._open(id)
 
     def reopen(self, id: str, closed: ClosedObject, revision: int) -> OpenObject:
         """Open a decided object again, with what it has heard."""
         self.remembered.drop(id)
         self.totals.reopened += 1
-        object = self.changed[id] = self._open(id, closed.labels)
-        object.created, object.purpose, object.reopened = True, Purpose.ORDINARY, revision
-        object.workers, object.passed, object.prior = closed.workers, closed.passed, closed.prior
-        object.strengths, object.revisions = closed.strengths, closed.revisions
-        object.lapsed = tuple(id for id in closed.lapsed if id not in closed.labels)
+        object = self._open(id)
+        self.changed[id] = object
+        for worker, label in closed.labels.items():
+            object.add_label(sys.intern(worker), label)
+        self.open_labels += len(closed.labels)
+        details = object.own_details()
+        object.created, object.purpose, details.reopened = True, Purpose.ORDINARY, revision
+        details.workers, details.passed, details.prior = closed.workers, closed.passed, closed.prior
+        details.strengths, details.revisions = closed.strengths, closed.revisions
+        details.lapsed = tuple(id for id in closed.lapsed if id not in closed.labels)
         return object
 
     def set_due(self, object: OpenObject, due: int) -> None:
         """Give an object a deadline of its own, in milliseconds."""
         self.deadlines.remove(object)
-        object.due, self.paced = max(1, due), True
+        object.own_details().due, self.paced = max(1, due), True
         self.deadlines.add(object)
 
     def request(
@@ -163,16 +174,16 @@ class Objects:
         request = f"{self.request_prefix}{object.request}"
         self.outputs.append(LabelWithdrawn(object.id, request, object.asked, reason))
         if object.asked is not None and reason not in ("worker_away", "decided"):
-            object.passed += (object.asked,)
+            object.own_details().passed += (object.asked,)
             if reason == "expired":
-                object.lapsed += (object.asked,)
+                object.own_details().lapsed += (object.asked,)
         self.close_request(object, False)
 
     def ask_again(self, object: OpenObject, workers: Container[str]) -> None:
         """Make candidates again of those among `workers` who let a request expire."""
-        again = [id for id in object.lapsed if id in workers]
-        object.passed = tuple(id for id in object.passed if id not in again)
-        object.lapsed = tuple(id for id in object.lapsed if id not in again)
+        again = [id for id in object.details.lapsed if id in workers]
+        object.own_details().passed = tuple(id for id in object.details.passed if id not in again)
+        object.own_details().lapsed = tuple(id for id in object.details.lapsed if id not in again)
         self.changed[object.id] = object
 
     def decide(
@@ -195,11 +206,11 @@ class Objects:
         if truth is not None:
             verdict = self._certain(truth, verdict.weights)
             if trusted is not None:
-                object.labels[trusted] = truth
-        elif verdict.tie or not object.labels:
-            doubt = "tie" if object.labels else "no_labels"
+                object.add_label(trusted, truth)
+        elif verdict.tie or not object.voters:
+            doubt = "tie" if object.voters else "no_labels"
             self.totals.doubts[doubt] = self.totals.doubts.get(doubt, 0) + 1
-        self.totals.decided_labels += len(object.labels)
+        self.totals.decided_labels += len(object.voters)
         closed = self._close(object, reason, verdict, truth, doubt, leading, trusted)
         self._publish(object.id, closed, reason, verdict)
 
@@ -228,9 +239,10 @@ class Objects:
 
     def earlier(self, object: OpenObject | ClosedObject) -> Earlier:
         """An object's labels so far, as the refit takes them. A trusted one is no such label."""
-        labels, strengths, roster = object.labels, object.strengths, self.roster
+        labels, roster = labels_of(object), self.roster
+        strengths = details_of(object).strengths
         if len(labels) <= MOST_EARLIER and not strengths and not roster.announced_trusted:
-            return {**labels}
+            return cast(Earlier, labels if isinstance(object, OpenObject) else dict(labels))
         return {
             id: (label, strengths[id]) if strengths and id in strengths else label
             for id, label in islice(reversed(labels.items()), MOST_EARLIER)
@@ -247,18 +259,18 @@ class Objects:
 
     def recall(self, id: str) -> ClosedObject | None:
         """A closed object, if it is remembered."""
-        record = self.remembered.records.get(id)
+        record = self.remembered.get(id)
         return None if record is None else _decode_closed(record)
 
     def rewrite(self, id: str, closed: ClosedObject) -> None:
         """Store a change to a remembered object."""
-        self.remembered.records[id] = self.changed[id] = _encode_closed(closed)
+        self.changed[id] = record = encode(closed)
+        self.remembered.replace(id, record)
 
-    def _open(self, id: str, labels: dict[str, int]) -> OpenObject:
+    def _open(self, id: str) -> OpenObject:
         totals = self.totals
-        object = self.open[id] = OpenObject(id, totals.objects + totals.reopened, labels)
+        object = self.open[id] = OpenObject(id, totals.objects + totals.reopened)
         object.opened = self._opening
-        self.open_labels += len(labels)
         self.deadlines.add(object)
         return object
 
@@ -284,25 +296,25 @@ class Objects:
             verdict.label if decided else None,
             int(1e6 * verdict.confidence + 0.5) / 1e6 if decided else 0.0,
             self.statistics.version,
-            object.labels,
+            object.labels(),
             verdict.weights,
             truth,
             doubt,
             leading,
             truth is not None or self.statistics.checked,
             trusted,
-            object.workers,
-            object.passed,
-            object.prior,
-            object.strengths,
-            object.revisions,
-            object.reopened,
-            object.lapsed,
+            object.details.workers,
+            object.details.passed,
+            object.details.prior,
+            object.details.strengths,
+            object.details.revisions,
+            object.details.reopened,
+            object.details.lapsed,
         )
         self.deadlines.remove(object)
         del self.open[object.id]
-        self.open_labels = self.open_labels - len(object.labels) if self.open else 0
-        record = self.changed[object.id] = _encode_closed(closed)
+        self.open_labels = self.open_labels - len(object.voters) if self.open else 0
+        self.changed[object.id] = record = encode(closed)
         self.remembered.add(object.id, record, self.second)
         outcomes = self.totals.outcomes
         outcomes[outcome] = outcomes.get(outcome, 0) + 1
@@ -312,8 +324,9 @@ class Objects:
         self, id: str, closed: ClosedObject, reason: DecisionReason, verdict: Verdict
     ) -> None:
         names = self.rules.classes
-        answers = list(map(Answer, closed.labels, map(names.__getitem__, closed.labels.values())))
-        del answers[limits.WORKERS_PER_OPEN_OBJECT :]
+        answers = [Answer(worker, names[label]) for worker, label in closed.labels.items()]
+        if len(answers) > limits.WORKERS_PER_OPEN_OBJECT:
+            del answers[limits.WORKERS_PER_OPEN_OBJECT :]
         self.outputs.append(
             ObjectDecided(
                 id,

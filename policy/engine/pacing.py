@@ -6,7 +6,7 @@ money that are left. They are found again as the job goes on, so errors do not a
 
 import math
 from itertools import islice
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 
@@ -16,25 +16,26 @@ from adasprt.policy.engine.rationing import Rationing
 from adasprt.policy.engine.roster import Tariff
 from adasprt.policy.engine.supply import Supply, Timetable
 from adasprt.policy.engine.worker import Worker
+from adasprt.policy.open_object import OpenObject
 from adasprt.policy.tables.lattice import Floats
 from adasprt.policy.tables.shadow import Flows, Limits
-from adasprt.schemas.stored.state import OpenObject, Purpose
+from adasprt.schemas.stored.purpose import Purpose
 
 #: Plan again after this share of the time or the money left has gone.
-_STRIDE = 0.06
+_STRIDE: Final = 0.06
 #: How many of the parked objects, and of those with a request, stand for them all.
-_SAMPLE = 300
+_SAMPLE: Final = 300
 #: An object is urgent in this last share of its time.
-_URGENT = 0.05
+_URGENT: Final = 0.05
 #: A worker holds no more requests than they answer in this share of the time left.
-_QUEUE = 0.03
+_QUEUE: Final = 0.03
 #: The plan lets a worker label an object twice. This caps their labels, per object, in its place.
-_ONCE = 0.9
+_ONCE: Final = 0.9
 #: The labels for which the plan's forecasts are taken as right, before any has been checked.
-_TRUST = 100.0
-_LEARNED = 1.2
+_TRUST: Final = 100.0
+_LEARNED: Final = 1.2
 #: Time that is left unused is lost, and money is not. So supply is never taken to go further.
-_LEAST_BIAS = (1.0, 0.5)
+_LEAST_BIAS: Final = (1.0, 0.5)
 
 
 class _Forecast(NamedTuple):
@@ -161,7 +162,9 @@ class Pacing:
         more_labels, more_money = self._bias()
 
         least = max(1, rules.min_labels)
-        owed = sum(n * max(0, least - place[0]) for place, n in zip(places, counts, strict=True))
+        owed = math.fsum(
+            n * max(0, least - place[0]) for place, n in zip(places, counts, strict=True)
+        )
         supply = None
         if self._timetable is not None and objects.deadlines:
             supply = self._timetable.measure(workers, owed / count)
@@ -209,15 +212,14 @@ class Pacing:
     def _sample(self) -> tuple[list[tuple[int, float]], list[float]]:
         """Where the objects stand, as (labels, log-odds) and how many. The first are new ones."""
         parts, objects = self._parts, self._objects
-        parked = parts.waiting.parked
-        places = [parts.routing.place(OpenObject("", 0, {}))]
-        counts = [len(parts.waiting.held) + self._purse.to_come()]
+        places = [parts.routing.place(OpenObject("", 0))]
+        counts = [parts.waiting.held + self._purse.to_come()]
         for size, found in (
-            (len(parked), (ticket.object for ticket in parked.values())),
+            (parts.waiting.parked, parts.waiting.parked_objects()),
             (objects.expiries.count, objects.expiries.objects()),
         ):
             step = min(max(1, size // _SAMPLE), 20)
-            sample = [object for object in islice(found, 0, step * _SAMPLE, step) if object]
+            sample = list(islice(found, 0, step * _SAMPLE, step))
             self._warming_up |= any(object.purpose is Purpose.WARM_UP for object in sample)
             places += map(parts.routing.place, sample)
             counts += [size / max(1, len(sample))] * len(sample)
@@ -232,7 +234,7 @@ class Pacing:
             used = self._totals() - last.totals
             fading = math.exp(-used[0] / (last.in_all[0] / 2 + 4 * _TRUST))
             if last.workers:
-                used[0] = sum(weight * (w.record.labels - then) for w, weight, then in last.workers)
+                used[0] = math.fsum(by * (w.record.labels - then) for w, by, then in last.workers)
             self._used = fading * self._used + used
             self._foreseen *= fading
             self._foreseen += last.in_all - np.einsum("ni,nik->k", left, last.further)
@@ -247,10 +249,10 @@ class Pacing:
         objects = self._objects
         urgent = _URGENT * timetable.allowed
         if supply is None:
-            self._next_labels = objects.totals.labels + 5 + len(self._parts.roster.active) // 4
+            self._next_labels = objects.totals.labels + 5.0 + len(self._parts.roster.active) // 4
         else:
             self.late = supply.late
-            self._next_labels = 2 * objects.totals.labels + 20
+            self._next_labels = 2.0 * objects.totals.labels + 20
             if not self._parts.routing.anonymous and supply.rates.any():
                 turn = float(supply.rates @ (1 / supply.paces) / supply.rates.sum())
                 urgent = min(max(urgent, 4 * turn), timetable.allowed / 2)

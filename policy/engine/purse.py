@@ -10,7 +10,7 @@ allowances never add up to more than the budget, whoever stops or crashes.
 """
 
 import math
-from typing import Literal
+from typing import Final, Literal
 
 from adasprt.policy.engine.objects import Objects
 from adasprt.policy.engine.waiting import WaitingRoom
@@ -20,10 +20,10 @@ from adasprt.schemas.stored.state import BudgetShare
 from adasprt.schemas.wire.notes import BudgetReport
 
 #: A round takes a note from each partition to each other.
-_MOST_PARTITIONS = 100
+_MOST_PARTITIONS: Final = 100
 #: Milliseconds after which a round that lacks a report is begun anew.
-_ROUND_WITHIN = 30_000
-_ROUNDING = 1e-9
+_ROUND_WITHIN: Final = 30_000.0
+_ROUNDING: Final = 1e-9
 
 
 def require_shareable(rules: Rules, partitions: int) -> None:
@@ -95,7 +95,7 @@ class Purse:
     def owed(self) -> float:
         """The money for one label on each object that has had no request, or is yet to come."""
         waiting = self._waiting
-        return self.cheapest() * (len(waiting.held) + waiting.unstarted + self.to_come())
+        return self.cheapest() * (waiting.held + waiting.unstarted + self.to_come())
 
     def wants_round(self) -> bool:
         """Whether `join_round` is due."""
@@ -128,7 +128,7 @@ class Purse:
         # What a withdrawn request frees is not spent again unless it was allowed before.
         share.allowance = min(self._allowance(), committed + margin)
         share.budget, share.expected_objects = budget, objects.rules.expected_objects
-        owed = self.cheapest() * (len(self._waiting.held) + self._waiting.unstarted)
+        owed = self.cheapest() * (self._waiting.held + self._waiting.unstarted)
         report = BudgetReport(
             share.round,
             self._partition,

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from adasprt.policy.engine.dispatch import Dispatcher
+from adasprt.policy.open_object import OpenObject
 from adasprt.policy.statistics.kinds import price_of
 from adasprt.policy.tables.lattice import Floats
-from adasprt.schemas.stored.state import OpenObject
 
 _RECENT = 300
 #: Before any object has stopped: risks as shares of a mistake, and ordinary labels an object.
@@ -79,7 +79,7 @@ class Rationing:
 
     def _observe(self, object: OpenObject, risk: float) -> None:
         roster = self._parts.roster
-        spend = sum(roster.workers[id].record.price for id in object.labels)
+        spend = sum(roster.workers[id].record.price for id in object.voters)
         self._recent.append((risk, spend * roster.tariff.scale**_ELASTICITY))
 
     def _mistake(self) -> float:

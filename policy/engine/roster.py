@@ -3,26 +3,30 @@
 import heapq
 import math
 import zlib
-from collections import Counter, OrderedDict, defaultdict, deque
+from collections import Counter, OrderedDict, deque
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
 from adasprt.policy.engine.attendance import Attendance
+from adasprt.policy.engine.free import FreeWorkers
 from adasprt.policy.engine.worker import Worker
+from adasprt.policy.open_object import OpenObject
 from adasprt.policy.statistics.base import Statistics
 from adasprt.policy.statistics.kinds import Kind, price_kind, quality_of
-from adasprt.schemas.stored.state import OpenObject, WorkerRecord
+from adasprt.schemas.stored.state import WorkerRecord
 from adasprt.schemas.wire.events import WorkerUpdated
 
 #: A worker is rested after this many requests in a row have expired.
-LAPSES_BEFORE_REST = 3
+LAPSES_BEFORE_REST: Final = 3
 #: The first rest lasts one `request_timeout`; each further one doubles, this many times.
-_REST_DOUBLINGS = 4
+_REST_DOUBLINGS: Final = 4
 #: Under `pull`, seconds after their last ask or answer for which a worker counts as present. A
 #: partition sees only its share of the asks, so this is multiplied by the number of partitions.
-_PRESENT_FOR = 120
+_PRESENT_FOR: Final = 120
 #: With this many workers, one more hardly changes when an object stops.
-_TEAM = 10
+_TEAM: Final = 10
+#: With fewer kinds, every one that comes or goes is planned for.
+_MANY_KINDS: Final = 32
 #: The kind of every trusted worker. No planner sees it.
 _TRUSTED: Kind = -1
 
@@ -53,8 +57,9 @@ class Roster:
         self.trusted: dict[str, Worker] = {}
         #: How many of the announced workers are trusted, active or not.
         self.announced_trusted = 0
-        #: The useful ones' ids by kind. A kind without workers has no entry.
+        #: The useful ones' ids by kind. A kind without workers has an entry only beside a `_twin`.
         self.members: dict[Kind, dict[str, None]] = {}
+        self._vacant: set[Kind] = set()
         #: The other active ones.
         self.useless: dict[str, None] = {}
         #: The active ones who are not `present`, and of those the ones who are resting.
@@ -63,9 +68,7 @@ class Roster:
         #: How many active workers have each price, and how many have capacity 0.
         self.prices: Counter[float] = Counter()
         self.stopped = 0
-        #: Those who can be asked now, by kind, the least recently asked first.
-        self.free: defaultdict[Kind, OrderedDict[str, None]] = defaultdict(OrderedDict)
-        self.free_count = 0
+        self.free = FreeWorkers()
         #: Workers who have become free and were not yet offered the waiting objects.
         self.freed: deque[Worker] = deque()
         #: Whether the keys of `members` have changed. Whoever follows them resets it.
@@ -97,6 +100,11 @@ class Roster:
         self.changed[worker.id] = worker.record
         return worker
 
+    def find_active(self, id: str) -> Worker | None:
+        """The worker, if they are among `active`."""
+        worker = self.workers.get(id)
+        return worker if worker is not None and worker.place >= 0 else None
+
     def restore(self, record: WorkerRecord) -> None:
         """Take a stored worker back."""
         worker = Worker(record)
@@ -112,8 +120,8 @@ class Roster:
         worker = self.workers[id]
         object.asked, object.price = worker.id, object.price or worker.record.price
         worker.requests[object.id] = object
-        if worker.free and len(worker.requests) >= worker.share:
-            self._remove_free(worker)
+        if len(worker.requests) >= worker.share:
+            self.free.remove(worker)
 
     def update(self, event: WorkerUpdated) -> bool:
         """Announce or change a worker. False if that changed nothing."""
@@ -144,6 +152,7 @@ class Roster:
     def rescore(self, statistics: Statistics[Any]) -> None:
         """Move the active workers to their kinds under a new model, or take new rules."""
         before, self._statistics = self._statistics, statistics
+        self._change_kinds()
         if statistics.rules != self._rules:
             workers = [*self.active, *self.trusted.values()]
             for each in reversed(workers):
@@ -163,11 +172,11 @@ class Roster:
         """Plan at other prices from here on."""
         self.tariff = tariff
         self.priced = self.attendance is not None or tariff.scale > 1
-        self.kinds_changed = True
+        self._change_kinds()
         for worker in (*self.active, *self.trusted.values()):
             self._apply_tariff(worker)
             if len(worker.requests) >= worker.share:
-                self.dismiss(worker)
+                self.free.remove(worker)
             elif not worker.free:
                 self._offer(worker)
         self._regroup(self.active)
@@ -179,9 +188,9 @@ class Roster:
             self.attendance.book(worker, self.now)
         requests[object.id] = object
         if len(requests) < worker.share and self._offers:
-            self.free[worker.kind].move_to_end(worker.id)
-        elif worker.free:
-            self._remove_free(worker)
+            self.free.send_back(worker)
+        else:
+            self.free.remove(worker)
 
     def release(self, worker: Worker, object: OpenObject, answered: bool) -> None:
         """Take a request back. An answer wipes the worker's run of expired requests."""
@@ -216,13 +225,8 @@ class Roster:
 
     def beckon(self, worker: Worker) -> None:
         """Make a worker who has asked free, until they get one request or are dismissed."""
-        self._add_free(worker)
+        self.free.add(worker)
         self.freed.appendleft(worker)
-
-    def dismiss(self, worker: Worker) -> None:
-        """Have a worker be free no longer."""
-        if worker.free:
-            self._remove_free(worker)
 
     def lapse(self, id: str, now: int) -> bool:
         """Note an expired request, at `now` in seconds. True if the worker is rested for it."""
@@ -300,7 +304,7 @@ class Roster:
                     self._leave_kind(worker)
                     self._join_kind(worker, kind)
                     if free:
-                        self._add_free(worker)
+                        self.free.add(worker)
 
     def _apply_tariff(self, worker: Worker) -> None:
         """Set a worker's price for planning, and their share of their capacity.
@@ -338,7 +342,7 @@ class Roster:
             self.attendance.book(worker, self.now)
         if self.trusted.pop(worker.id, None):
             worker.share, worker.present = 0, False
-            self.dismiss(worker)
+            self.free.remove(worker)
         elif worker.place >= 0:
             last, record = self.active.pop(), worker.record
             if last is not worker:
@@ -373,7 +377,7 @@ class Roster:
         else:
             if not record.trusted:
                 self.absent.add(worker.id)
-            self.dismiss(worker)
+            self.free.remove(worker)
 
     def _join_kind(self, worker: Worker, kind: Kind) -> None:
         worker.kind, worker.useful = kind, quality_of(kind) not in self._useless_qualities()
@@ -381,34 +385,46 @@ class Roster:
             self.useless[worker.id] = None
         elif kind in self.members:
             self.members[kind][worker.id] = None
+        elif (twin := self._twin(kind)) is not None:
+            self._join_kind(worker, twin)
         else:
             self.members[kind] = {worker.id: None}
-            self.kinds_changed = True
+            self._change_kinds()
 
     def _leave_kind(self, worker: Worker) -> None:
-        self.dismiss(worker)
-        if not self.free.get(worker.kind, True):
-            del self.free[worker.kind]
+        self.free.remove(worker)
         members = self.members[worker.kind] if worker.useful else self.useless
         del members[worker.id]
         if worker.useful and not members:
-            del self.members[worker.kind]
-            self.kinds_changed = True
+            self._vacant.add(worker.kind)
+            if self._twin(worker.kind) is None:
+                self._change_kinds()
+
+    def _twin(self, kind: Kind) -> Kind | None:
+        """A kind with workers who are so like these that the plan in force can stay.
+
+        Planning again for everyone who comes or goes would take most of a large job's time. The
+        next model sets every kind right.
+        """
+        if self.kinds_changed or len(self.members) < _MANY_KINDS:
+            return None
+        price = kind - quality_of(kind)
+        for quality in self._statistics.neighbours(quality_of(kind)):
+            if self.members.get(quality + price):
+                return quality + price
+        return None
+
+    def _change_kinds(self) -> None:
+        self.kinds_changed = True
+        for kind in self._vacant:
+            if not self.members[kind]:
+                del self.members[kind]
+        self._vacant.clear()
 
     def _offer(self, worker: Worker) -> None:
         if self._offers and worker.present and len(worker.requests) < worker.share:
-            self._add_free(worker)
+            self.free.add(worker)
             self.freed.append(worker)
-
-    def _add_free(self, worker: Worker) -> None:
-        self.free_count += not worker.free
-        worker.free = True
-        self.free[worker.kind][worker.id] = None
-
-    def _remove_free(self, worker: Worker) -> None:
-        self.free_count -= 1
-        worker.free = False
-        del self.free[worker.kind][worker.id]
 
     def _begin_rest(self, worker: Worker) -> None:
         self.resting.add(worker.id)

@@ -2,14 +2,14 @@
 
 import msgspec
 
+from adasprt.policy.open_object import OpenObject
 from adasprt.schemas import limits
 from adasprt.schemas.errors import InputError
-from adasprt.schemas.stored.state import OpenObject
 
 
 def is_full(object: OpenObject) -> bool:
     """Whether an open object has heard from as many workers as it may."""
-    heard = [*object.labels, *object.passed]
+    heard = [*object.voters, *object.details.passed]
     return (
         len(heard) >= limits.WORKERS_PER_OPEN_OBJECT
         or len(msgspec.json.encode(heard)) >= limits.WORKER_ID_BYTES_PER_OBJECT

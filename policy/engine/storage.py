@@ -1,28 +1,37 @@
 """An engine's state as keyed records, and back."""
 
-import sys
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from operator import attrgetter
+from typing import Final
 
 import msgspec
 
 from adasprt.policy.engine.asks import Asks
 from adasprt.policy.engine.dispatch import Dispatcher
+from adasprt.policy.open_object import OpenObject, from_record
 from adasprt.schemas.stored import state
-from adasprt.schemas.stored.state import ClosedAt, Ledger, OpenObject, WorkerRecord, encode
+from adasprt.schemas.stored.state import (
+    ClosedAt,
+    Ledger,
+    OpenRecord,
+    WantRecord,
+    WorkerRecord,
+    encode,
+)
 
-_decode_object = msgspec.msgpack.Decoder(OpenObject | ClosedAt).decode
+_decode_object: Final = msgspec.msgpack.Decoder(OpenRecord | ClosedAt).decode
 #: Records between two pauses of `restore`.
-_PORTION = 10_000
+_PORTION: Final = 10_000
 
 
 def take_changes(parts: Dispatcher, asks: Asks) -> list[tuple[bytes, bytes | None]]:
     """The records that changed since the last call. None deletes a key."""
     objects, object_key, worker_key = parts.objects, state.OBJECT_KEY, state.WORKER_KEY
     changes = [
-        (object_key + id.encode(), encode(record) if isinstance(record, OpenObject) else record)
-        for id, record in objects.changed.items()
+        (object_key + id.encode(), encode(held.record()) if isinstance(held, OpenObject) else held)
+        for id, held in objects.changed.items()
     ]
     changes += [(worker_key + id.encode(), encode(r)) for id, r in parts.roster.changed.items()]
     changes += [(state.WANT_KEY + key.encode(), record) for key, record in asks.changed.items()]
@@ -46,9 +55,9 @@ def drop_changes(parts: Dispatcher, asks: Asks) -> None:
 
 def snapshot(parts: Dispatcher, asks: Asks) -> dict[bytes, bytes]:
     """All records: what a store holds that has received every `take_changes`."""
-    parts.objects.changed = {**parts.objects.open, **parts.objects.remembered.records}
+    parts.objects.changed = {**parts.objects.open, **dict(parts.objects.remembered.items())}
     parts.roster.changed = {id: worker.record for id, worker in parts.roster.workers.items()}
-    asks.changed = {**asks.taken.records, **asks.refused.records, **asks.pending}
+    asks.changed = {**dict(asks.taken.items()), **dict(asks.refused.items()), **asks.pending}
     return {key: value for key, value in take_changes(parts, asks) if value is not None}
 
 
@@ -61,12 +70,21 @@ def restore(parts: Dispatcher, asks: Asks, records: Mapping[bytes, bytes]) -> It
     parts.escalation.record = None
     objects: list[OpenObject] = []
     workers: list[WorkerRecord] = []
-    items = iter(records.items())
+    #: The keys of what is only remembered, by second.
+    closed: defaultdict[int, list[bytes]] = defaultdict(list)
+    items, done = iter(records.items()), 0
     for _ in range(0, len(records), _PORTION):
-        _decode(parts, asks, islice(items, _PORTION), objects, workers)
+        _decode(parts, islice(items, _PORTION), objects, workers, closed)
         yield
-    for remembered in (parts.objects.remembered, asks.taken, asks.refused):
-        remembered.sort()
+    for second in sorted(closed):
+        for key in sorted(closed.pop(second)):
+            if key[:1] == state.OBJECT_KEY:
+                parts.objects.remembered.add(key[1:].decode(), records[key], second)
+            else:
+                asks.restore(key[1:].decode(), records[key])
+            done += 1
+            if not done % _PORTION:
+                yield
     for record in sorted(workers, key=attrgetter("id")):
         parts.roster.restore(record)
     objects.sort(key=attrgetter("sequence"))
@@ -81,26 +99,26 @@ def restore(parts: Dispatcher, asks: Asks, records: Mapping[bytes, bytes]) -> It
 
 def _decode(
     parts: Dispatcher,
-    asks: Asks,
     records: Iterable[tuple[bytes, bytes]],
     objects: list[OpenObject],
     workers: list[WorkerRecord],
+    closed: defaultdict[int, list[bytes]],
 ) -> None:
-    """Open objects and workers are collected, since their order matters. The rest is taken in."""
+    """The ledger is taken in. The rest is collected, since its order matters."""
     for key, value in records:
         if key[:1] == state.OBJECT_KEY:
             try:
                 object = _decode_object(value)
             except msgspec.DecodeError as error:
                 raise state.unreadable(value, error) from None
-            if isinstance(object, OpenObject):
-                objects.append(object)
+            if isinstance(object, OpenRecord):
+                objects.append(from_record(object))
             else:
-                parts.objects.remembered.add(key[1:].decode(), value, object.closed)
+                closed[object.closed].append(key)
         elif key[:1] == state.WORKER_KEY:
             workers.append(state.decode(value, WorkerRecord))
         elif key[:1] == state.WANT_KEY:
-            asks.restore(key[1:].decode(), value)
+            closed[state.decode(value, WantRecord).second].append(key)
         elif key == state.LEDGER_KEY:
             ledger = state.decode(value, Ledger)
             parts.objects.totals, parts.exploration.warmed_up = ledger.totals, ledger.warmed_up
@@ -117,10 +135,8 @@ def _reopen(parts: Dispatcher, objects: list[OpenObject]) -> list[OpenObject]:
     for object in objects:
         parts.objects.open[object.id] = object
         parts.objects.deadlines.add(object)
-        parts.objects.paced |= object.due > 0
-        parts.objects.open_labels += len(object.labels)
-        if object.workers is not None:
-            object.workers = tuple(map(sys.intern, object.workers))
+        parts.objects.paced |= object.details.due > 0
+        parts.objects.open_labels += len(object.voters)
         if object.request:
             parts.objects.expiries.add(object)
             if object.asked is not None:
@@ -128,7 +144,7 @@ def _reopen(parts: Dispatcher, objects: list[OpenObject]) -> list[OpenObject]:
             else:
                 object.price = object.price or parts.roster.highest_price()
             parts.objects.reserved += object.price
-        elif object.labels or (object.purpose and object.passed):
+        elif object.voters or (object.purpose and object.details.passed):
             started.append(object)
         else:
             (unstarted if object.purpose else new).append(object)

@@ -2,121 +2,24 @@
 
 import heapq
 import math
-from collections import OrderedDict, defaultdict
-from collections.abc import Sequence
-from typing import Literal, get_args
-
-from msgspec import Struct
+from collections.abc import Iterator, Sequence
+from typing import Final, get_args
 
 from adasprt.policy.engine.deadlines import Deadlines
+from adasprt.policy.engine.lines import Line, LineKey, SharedLine, Ticket, Wait, WaitReason
 from adasprt.policy.engine.worker import Worker
-from adasprt.policy.statistics.base import Outlook
+from adasprt.policy.open_object import OpenObject
 from adasprt.policy.statistics.kinds import Kind
-from adasprt.schemas.stored.state import OpenObject
-
-WaitReason = Literal[
-    "busy",
-    "resting",
-    "no_active_worker",
-    "too_few_workers",
-    "reading_roster",
-    "away",
-    "unanswered",
-    "sharing_budget",
-    "paused",
-    "needs_trusted",
-    "no_trusted_worker",
-    "awaiting_audits",
-]
 
 #: Added to the rank of an object that nobody was asked about, so that started ones go first.
 #: Once it is urgent this is taken off instead, since a first label matters most.
-_UNSTARTED = 1 << 62
+_UNSTARTED: Final = 1 << 60
 
 #: The time allowed where `decide_within` is not set, so that objects with a `due` go first.
-_UNDATED = 1 << 50
+_UNDATED: Final = 1 << 50
 
-_LineKey = tuple[frozenset[Kind] | None, frozenset[str], object]
-_NOBODY: frozenset[str] = frozenset()
-
-
-class Claim(Struct, frozen=True, gc=False):
-    """An object's regret on getting a worker is their risk in `outlook`, less `base`."""
-
-    outlook: Outlook
-    base: float
-    #: Objects of one group have about the same regrets, so a worker weighs only the first of each.
-    group: object
-    #: Whether it is nearly due.
-    urgent: bool = False
-
-
-class Wait(Struct, frozen=True, gc=False):
-    """Why an object waits, and for whom: these `workers`, else these `kinds`, else anyone."""
-
-    reason: WaitReason
-    workers: Sequence[str] | None = None
-    kinds: frozenset[Kind] | None = None
-    #: Without a claim its regret is 0 for everyone, and the oldest object goes first.
-    claim: Claim | None = None
-
-
-_IN_NO_LINE = Wait("busy", workers=())
-
-
-class _Ticket(Struct, order=True, gc=False):
-    """A place in one or more lines. It is void once `object` is None."""
-
-    rank: int
-    sequence: int
-    serial: int
-    object: OpenObject | None
-    reason: WaitReason = "busy"
-    claim: Claim | None = None
-    shared: "_SharedLine | None" = None
-    #: Whether this is the unstarted object that stands in for all that are held behind it.
-    front: bool = False
-
-
-class _Line:
-    """Tickets, lowest rank first. Void ones are dropped as they surface or pile up."""
-
-    __slots__ = ("_limit", "heap")
-
-    def __init__(self) -> None:
-        self.heap: list[_Ticket] = []
-        self._limit = 16
-
-    def push(self, ticket: _Ticket) -> None:
-        heapq.heappush(self.heap, ticket)
-        if len(self.heap) > self._limit:
-            self.clear_out()
-
-    def clear_out(self) -> None:
-        live = [ticket for ticket in self.heap if ticket.object is not None]
-        if len(live) < len(self.heap):
-            heapq.heapify(live)
-            self.heap = live
-        self._limit = 2 * len(live) + 16
-
-    def first(self) -> _Ticket | None:
-        heap = self.heap
-        while heap:
-            if heap[0].object is not None:
-                return heap[0]
-            heapq.heappop(heap)
-        return None
-
-
-class _SharedLine(_Line):
-    """Objects that would take any worker of `kinds`, except those in `but`."""
-
-    __slots__ = ("but", "group", "key", "kinds", "live")
-
-    def __init__(self, key: _LineKey) -> None:
-        self.heap = []
-        self.kinds, self.but, self.group = self.key = key
-        self.live = 0
+_NOBODY: Final[frozenset[str]] = frozenset()
+_IN_NO_LINE: Final = Wait("busy", workers=())
 
 
 class WaitingRoom:
@@ -130,35 +33,43 @@ class WaitingRoom:
 
     def __init__(self, deadlines: Deadlines) -> None:
         self._deadlines = deadlines
-        #: By the object's sequence, the least recently weighed first.
-        self.parked: OrderedDict[int, _Ticket] = OrderedDict()
-        self.held: dict[int, _Ticket] = {}
+        #: How many objects are parked, and how many are held.
+        self.parked = self.held = 0
+        #: Closes the ring of parked tickets. The least recently weighed stands behind it.
+        self._end = Ticket(0, 0, 0, None)
+        self._end.ahead = self._end.behind = self._end
         self.reasons: dict[WaitReason, int] = dict.fromkeys(get_args(WaitReason), 0)
         #: How many parked objects are still to be weighed again.
         self.to_review = 0
-        self._personal: defaultdict[str, _Line] = defaultdict(_Line)
-        self._shared: dict[_LineKey, _SharedLine] = {}
-        self._held_for_anyone = _Line()
-        self._held_with_list = _Line()
-        #: How many parked objects nobody was asked about, and those of them that are `front`.
+        self._personal: dict[str, Line] = {}
+        self._shared: dict[LineKey, SharedLine] = {}
+        self._held_for_anyone = Line()
+        self._held_with_list = Line()
+        #: How many parked objects nobody was asked about.
         self.unstarted = 0
-        self._in_front: dict[int, _Ticket] = {}
+        #: Those of them that stand in for all that are held, by sequence.
+        self._in_front: dict[int, Ticket] = {}
         self._serial = 0
         #: Tickets up to this serial number were weighed before the last review began.
         self._outdated = 0
 
+    def __del__(self) -> None:
+        """Break the tickets' cycles, which the garbage collector does not see."""
+        while (ticket := self._end.behind) is not None:
+            ticket.object, ticket.shared = None, None
+            ticket.step_out()
+        for ticket in self._held_for_anyone.heap + self._held_with_list.heap:
+            ticket.object = None
+
     def is_next(self, object: OpenObject) -> bool:
         """Whether a new object can be weighed at once, with nobody to wait behind."""
-        if object.workers is None:
-            return not (self._in_front or self.held)
-        return not self.held
+        return not self.held and (object.details.workers is not None or not self._in_front)
 
     def hold(self, object: OpenObject) -> None:
         """Keep a new object back until `next_held` picks it."""
         self._serial += 1
-        ticket = self.held[object.sequence] = self._ticket(object, self._serial)
-        self._line_to_hold(object).push(ticket)
-        if object.due and object.workers is None:
+        ticket = self._hold(object, self._serial)
+        if object.details.due and object.details.workers is None:
             for front in list(self._in_front.values()):
                 if front.object is not None and front.rank - _UNSTARTED > ticket.rank:
                     self.leave(later := front.object)
@@ -166,166 +77,193 @@ class WaitingRoom:
 
     def next_held(self) -> OpenObject | None:
         """The oldest held object that can be weighed now. It stays held until it leaves."""
-        if not self.held or (self._in_front and not self._held_with_list.heap):
+        if not self.held:
             return None
         listed = self._held_with_list.first()
         anyone = None if self._in_front else self._held_for_anyone.first()
         ticket = anyone if listed is None or (anyone is not None and anyone < listed) else listed
         return None if ticket is None else ticket.object
 
-    def park(self, object: OpenObject, wait: Wait) -> None:
+    def park(self, object: OpenObject, wait: Wait) -> Ticket:
         """Put an object in line for the workers that it would take, wherever it stood before."""
-        sequence, reason, claim = object.sequence, wait.reason, wait.claim
-        group = claim and claim.group
+        reason, claim = wait.reason, wait.claim
+        group = None if claim is None else claim.group()
         self._serial += 1
-        before = self.parked.get(sequence)
-        if before is None:
-            if held := self.held.pop(sequence, None):
-                held.object = None
-        else:
-            self.parked.move_to_end(sequence)
+        before: Ticket | None = object.ticket
+        if before is not None:
             line = before.shared
             if (
-                line
+                line is not None
                 and line.kinds is wait.kinds
                 and line.group == group
                 and wait.workers is None
-                and not before.front
+                and object.sequence not in self._in_front
             ):
+                before.stand_behind(self._end.ahead)
                 self.reasons[before.reason] -= 1
                 self.reasons[reason] += 1
                 before.reason, before.serial, before.claim = reason, self._serial, claim
-                return
-            self._void(before)
-        ticket = self.parked[sequence] = self._ticket(object, self._serial)
-        ticket.reason, ticket.claim = reason, claim
-        self.reasons[reason] += 1
-        if not (object.labels or object.passed):
-            ticket.rank += -_UNSTARTED if claim and claim.urgent else _UNSTARTED
+                return before
+            self.leave(object)
+        ticket = self._park(object, self._serial, reason)
+        ticket.claim = claim
+        if not (object.voters or object.details.passed):
+            ticket.rank += -_UNSTARTED if claim is not None and claim.urgent else _UNSTARTED
             self.unstarted += 1
-            if object.workers is None:
-                ticket.front = True
-                self._in_front[sequence] = ticket
+            if object.details.workers is None:
+                self._in_front[object.sequence] = ticket
         if wait.workers is None:
-            self._join(ticket, (wait.kinds, _NOBODY, group))
-            return
+            self._join(ticket, wait.kinds, _NOBODY, group)
+            return ticket
         for worker in wait.workers:
-            self._personal[worker].push(ticket)
+            personal = self._personal.get(worker)
+            if personal is None:
+                personal = self._personal[worker] = Line()
+            personal.push(ticket)
+        return ticket
 
-    def park_unweighed(self, object: OpenObject) -> None:
+    def park_unweighed(self, object: OpenObject, *, first: bool = False) -> None:
         """Park an object in no line, and start a review, which will find its place."""
-        self.park(object, _IN_NO_LINE)
+        ticket = self.park(object, _IN_NO_LINE)
+        if first:
+            ticket.stand_behind(self._end)
         self.review_all()
 
     def restore(self, started: Sequence[OpenObject], new: Sequence[OpenObject]) -> None:
         """`park_unweighed` and `hold` in bulk, for objects that are younger than all here."""
-        self.parked.update((o.sequence, self._ticket(o, 0)) for o in started)
-        self.reasons["busy"] += len(started)
+        for object in started:
+            self._park(object, 0, "busy")
         self.review_all()
         for object in new:
-            ticket = self.held[object.sequence] = self._ticket(object, 0)
-            heapq.heappush(self._line_to_hold(object).heap, ticket)
+            self._hold(object, 0)
 
     def leave(self, object: OpenObject) -> bool:
         """Take an object out, if it is here. True if a free worker is all that it lacked."""
-        ticket = self.parked.pop(object.sequence, None)
+        ticket: Ticket | None = object.ticket
         if ticket is None:
-            if held := self.held.pop(object.sequence, None):
-                held.object = None
             return False
-        self._void(ticket)
+        object.ticket = None
+        ticket.object = None
+        if ticket.ahead is None:
+            self.held -= 1
+            return False
+        ticket.step_out()
+        self.parked -= 1
+        self.reasons[ticket.reason] -= 1
+        if abs(ticket.rank) >= _UNSTARTED // 2:
+            self.unstarted -= 1
+            self._in_front.pop(ticket.sequence, None)
+        self._quit(ticket)
         return ticket.reason == "busy" and ticket.serial > self._outdated
 
     def next_for(self, worker: Worker) -> OpenObject | None:
         """The parked object with the least regret on a free worker. It stays until it leaves."""
-        id, kind = worker.id, worker.kind
         while True:
-            personal = self._personal.get(id)
-            best = None if personal is None else personal.first()
-            if personal is not None and best is None:
-                del self._personal[id]
-            least = math.inf if best is None else _regret(best, kind)
-            for line in () if worker.record.trusted else self._shared.values():
-                if (line.kinds is None or kind in line.kinds) and id not in line.but:
-                    ticket = line.heap[0]
-                    if ticket.object is None:
-                        ticket = line.first() or ticket
-                    regret = 0.0 if ticket.claim is None else _regret(ticket, kind)
-                    if best is None or regret < least or (regret == least and ticket < best):
-                        best, least = ticket, regret
+            best = self._best_for(worker)
             if best is None or best.object is None:
                 return None
             shared = best.shared
-            if shared is None or (id not in best.object.labels and id not in best.object.passed):
+            if shared is None or not best.object.has_heard(worker.id):
                 return best.object
             # It has heard from this worker. Move it to a line that they skip, once and for all.
             heapq.heappop(shared.heap)
-            self._quit(shared)
-            self._join(best, (shared.kinds, shared.but | {id}, shared.group))
+            self._quit(best)
+            self._join(best, shared.kinds, shared.but | {worker.id}, shared.group)
 
     def review_all(self) -> None:
         """Have every parked object weighed again, through `next_to_review`."""
-        self.to_review, self._outdated = len(self.parked), self._serial
-        for sequence, ticket in self._in_front.items():
+        self.to_review, self._outdated = self.parked, self._serial
+        for ticket in self._in_front.values():
             if ticket.claim is not None:
-                self.parked.move_to_end(sequence, last=False)
+                ticket.stand_behind(self._end)
 
     def next_to_review(self) -> OpenObject | None:
         """The parked object that was weighed longest ago, while a review lasts."""
-        self.to_review = min(self.to_review, len(self.parked))
-        if not self.to_review:
+        self.to_review = min(self.to_review, self.parked)
+        if not self.to_review or self._end.behind is None:
             return None
         self.to_review -= 1
-        return next(iter(self.parked.values())).object
+        return self._end.behind.object
+
+    def parked_objects(self) -> Iterator[OpenObject]:
+        """The least recently weighed first."""
+        ticket = self._end.behind
+        while ticket is not None and ticket.object is not None:
+            yield ticket.object
+            ticket = ticket.behind
 
     def reason_of(self, object: OpenObject) -> WaitReason | None:
         """Why the object is parked, if it is."""
-        ticket = self.parked.get(object.sequence)
-        return None if ticket is None else ticket.reason
+        ticket: Ticket | None = object.ticket
+        return None if ticket is None or ticket.ahead is None else ticket.reason
 
     def reason_in_front(self) -> WaitReason | None:
         """Why the new object waits that stands in for the held ones."""
         return next((ticket.reason for ticket in self._in_front.values()), None)
 
-    def _ticket(self, object: OpenObject, serial: int) -> _Ticket:
+    def _best_for(self, worker: Worker) -> Ticket | None:
+        """The best of the first tickets in the lines that take this worker."""
+        id, kind = worker.id, worker.kind
+        personal = self._personal.get(id)
+        best = None if personal is None else personal.first()
+        if personal is not None and best is None:
+            del self._personal[id]
+        if not self._shared or worker.record.trusted:
+            return best
+        least = math.inf if best is None else best.regret(kind)
+        for line in self._shared.values():
+            if line.kinds is None or kind in line.kinds:
+                ticket = None if line.but is not _NOBODY and id in line.but else line.first()
+                if ticket is not None:
+                    regret = ticket.regret(kind)
+                    if best is None or regret < least or (regret == least and ticket < best):
+                        best, least = ticket, regret
+        return best
+
+    def _ticket(self, object: OpenObject, serial: int) -> Ticket:
         """Objects rank by when they opened, or would have to be due when they are."""
         rank = object.opened
-        if object.due:
-            rank = object.due - int(min(self._deadlines.allowed, _UNDATED))
-        return _Ticket(rank, object.sequence, serial, object)
+        if object.details.due:
+            rank = object.details.due - int(min(self._deadlines.allowed, _UNDATED))
+        ticket = Ticket(rank, object.sequence, serial, object)
+        object.ticket = ticket
+        return ticket
 
-    def _line_to_hold(self, object: OpenObject) -> _Line:
-        return self._held_for_anyone if object.workers is None else self._held_with_list
+    def _hold(self, object: OpenObject, serial: int) -> Ticket:
+        ticket = self._ticket(object, serial)
+        self.held += 1
+        listed = object.details.workers is not None
+        (self._held_with_list if listed else self._held_for_anyone).push(ticket)
+        return ticket
 
-    def _void(self, ticket: _Ticket) -> None:
-        ticket.object = None
-        self.reasons[ticket.reason] -= 1
-        if abs(ticket.rank) >= _UNSTARTED // 2:
-            self.unstarted -= 1
-            if ticket.front:
-                del self._in_front[ticket.sequence]
-        if ticket.shared is not None:
-            self._quit(ticket.shared)
+    def _park(self, object: OpenObject, serial: int, reason: WaitReason) -> Ticket:
+        ticket = self._ticket(object, serial)
+        ticket.stand_behind(self._end.ahead)
+        ticket.reason = reason
+        self.parked += 1
+        self.reasons[reason] += 1
+        return ticket
 
-    def _join(self, ticket: _Ticket, key: _LineKey) -> None:
-        line = self._shared.get(key)
+    def _join(
+        self, ticket: Ticket, kinds: frozenset[Kind] | None, but: frozenset[str], group: object
+    ) -> None:
+        line = self._shared.get((kinds, but, group))
         if line is None:
-            line = self._shared[key] = _SharedLine(key)
+            line = self._shared[kinds, but, group] = SharedLine(kinds, but, group)
         line.live += 1
         heapq.heappush(line.heap, ticket)
         ticket.shared = line
 
-    def _quit(self, line: _SharedLine) -> None:
+    def _quit(self, ticket: Ticket) -> None:
         """Void tickets go one by one where they can, since clearing a long line is a pause."""
+        line = ticket.shared
+        if line is None:
+            return
+        ticket.shared = None
         line.live -= 1
         if not line.live:
-            del self._shared[line.key]
+            del self._shared[line.kinds, line.but, line.group]
         elif line.heap[0].object is None:
             heapq.heappop(line.heap)
         elif len(line.heap) > 2 * line.live + 16:
             line.clear_out()
-
-
-def _regret(ticket: _Ticket, kind: Kind) -> float:
-    claim = ticket.claim
-    return 0.0 if claim is None else claim.outlook.risk.get(kind, math.inf) - claim.base

@@ -2,15 +2,18 @@
 
 import sys
 
+from adasprt.policy.open_object import OpenObject
 from adasprt.policy.statistics.kinds import Kind
-from adasprt.schemas.stored.state import OpenObject, WorkerRecord
+from adasprt.schemas.stored.state import WorkerRecord
 
 
 class Worker:
     """A worker's record, and what follows from it. `Roster` keeps all of it up to date."""
 
     __slots__ = (
+        "ahead",
         "asks",
+        "behind",
         "free",
         "id",
         "kind",
@@ -19,6 +22,7 @@ class Worker:
         "price_kind",
         "record",
         "requests",
+        "risk",
         "share",
         "useful",
     )
@@ -38,7 +42,12 @@ class Worker:
         self.present = False
         #: Whether they can be asked now.
         self.free = False
+        #: Their neighbours among the free workers of their kind.
+        self.ahead: Worker = self
+        self.behind: Worker = self
         #: False if they are known to add nothing.
         self.useful = True
+        #: The risk of asking them, for the object that last weighed a list with them on it.
+        self.risk = 0.0
         #: How many of their asks have begun here since this engine started.
         self.asks = 0

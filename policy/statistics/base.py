@@ -8,122 +8,55 @@ on what was asked before: a replay asks in another order.
 import math
 from abc import ABC, abstractmethod
 from bisect import bisect_right
-from collections.abc import Callable, Mapping
-from functools import cached_property
-from typing import Any, Generic, NamedTuple, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Any, Final, Generic, TypeVar
 
-from msgspec import Struct
-
-from adasprt.policy.statistics.kinds import Kind, surcharge_of
+from adasprt.policy.open_object import OpenObject
+from adasprt.policy.statistics.kinds import Kind
+from adasprt.policy.statistics.outlook import Outlook
 from adasprt.policy.tables.solver import Experiment
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.model import Model
-from adasprt.schemas.stored.state import OpenObject
 from adasprt.schemas.unchecked import is_checked
 
 Belief = TypeVar("Belief")
 
 #: Stopping is judged against this many of an object's best workers, and by the table after them.
-DEPTH = 4
+DEPTH: Final = 4
 #: A weak answer also marks a hard object: it adds this share of its shift to both of `sides`.
-HARDER = 0.5
-_PLANNERS_KEPT = 5
+HARDER: Final = 0.5
+_PLANNERS_KEPT: Final = 5
 #: A worker adds nothing whose skill is below this, and below this share of the best worker's.
-_LEAST_SKILL, _LEAST_SHARE_OF_BEST = 0.15, 1 / 3
+_LEAST_SKILL: Final = 0.15
+_LEAST_SHARE_OF_BEST: Final = 1 / 3
 
 
-class Verdict(Struct, gc=False):
+class Verdict:
     """The class that risks least, by position, and the probability that it is right."""
 
-    label: int
-    confidence: float
-    #: The prior's log-odds and then each label's weight, in thousandths, for people to read.
-    weights: list[int]
-    #: Whether another class risks as little.
-    tie: bool = False
-    #: Each class's probability, where there are more than two.
-    probabilities: list[float] | None = None
+    __slots__ = ("confidence", "label", "probabilities", "tie", "weights")
+
+    def __init__(
+        self,
+        label: int,
+        confidence: float,
+        weights: list[int],
+        tie: bool = False,
+        probabilities: list[float] | None = None,
+    ) -> None:
+        self.label = label
+        self.confidence = confidence
+        #: The prior's log-odds and then each label's weight, in thousandths, for people to read.
+        self.weights = weights
+        #: Whether another class risks as little.
+        self.tie = tie
+        #: Each class's probability, where there are more than two.
+        self.probabilities = probabilities
 
     def by_name(self, classes: tuple[str, ...]) -> dict[str, float]:
         """The probabilities as they are published, to six places."""
         pairs = zip(classes, self.probabilities or (), strict=True)
         return {name: int(1e6 * probability + 0.5) / 1e6 for name, probability in pairs}
-
-
-class Tolerance(NamedTuple):
-    """How much worse than the best a worker may be."""
-
-    #: The share of `slack` that is allowed.
-    slack: float = 1.0
-    #: How many times their surcharge a worker is let off, in units of risk.
-    leeway: float = 0.0
-
-
-USUAL, ANYONE = Tolerance(), Tolerance(leeway=math.inf)
-
-
-class Outlook:
-    """What stopping risks, and going on with each kind, at one belief and label count.
-
-    The table assumes good workers afterwards, so by it even a coin-flipper beats stopping. A free
-    worker is therefore taken only if their regret against the best one that the object could wait
-    for is at most `slack` times the regret of a useless label at their price.
-    """
-
-    __slots__ = ("_acceptable", "bar", "decisive", "place", "risk", "stop", "verdicts")
-
-    def __init__(
-        self,
-        place: tuple[int, float],
-        stop: float,
-        risk: dict[Kind, float],
-        bar: dict[Kind, float],
-        decisive: frozenset[Kind],
-    ) -> None:
-        #: The stage and the rounded log-odds. Objects at one place have much the same needs.
-        self.place = place
-        #: The risk of deciding now.
-        self.stop = stop
-        #: The risk of going on with each kind, best first.
-        self.risk = risk
-        #: A kind is close enough when the best risk on offer is no lower than this.
-        self.bar = bar
-        #: The kinds whose label pays even if it is the last.
-        self.decisive = decisive
-        #: Where a planner may keep the results of `Planner.pays`.
-        self.verdicts: dict[tuple[Kind, ...], bool] = {}
-        self._acceptable: dict[
-            tuple[Kind, bool, Tolerance], tuple[list[Kind], frozenset[Kind]]
-        ] = {}
-
-    def ceiling(self, best: Kind, forced: bool) -> float:
-        """The highest risk worth taking: unless a label is forced, it must beat stopping."""
-        return math.inf if forced else max(self.stop, self.risk[best])
-
-    def close(self, kind: Kind, best: Kind, tolerance: Tolerance) -> bool:
-        """Whether a kind is close enough to `best`."""
-        if tolerance is ANYONE:
-            return True
-        bar = self.bar[kind] + (1 - tolerance.slack) * (self.risk[kind] - self.bar[kind])
-        return bar - tolerance.leeway * surcharge_of(kind) <= self.risk[best]
-
-    def acceptable(
-        self, best: Kind, forced: bool, tolerance: Tolerance = USUAL
-    ) -> tuple[list[Kind], frozenset[Kind]]:
-        """The kinds that pay and are `close` to `best`: best first, and as a set."""
-        found = self._acceptable.get((best, forced, tolerance))
-        if found is None:
-            lowest, ceiling, bar = self.risk[best], self.ceiling(best, forced), self.bar
-            kinds = [
-                kind
-                for kind, risk in self.risk.items()
-                if risk <= ceiling
-                and (
-                    bar[kind] <= lowest if tolerance is USUAL else self.close(kind, best, tolerance)
-                )
-            ]
-            found = self._acceptable[best, forced, tolerance] = (kinds, frozenset(kinds))
-        return found
 
 
 class Planner(ABC, Generic[Belief]):
@@ -132,8 +65,9 @@ class Planner(ABC, Generic[Belief]):
     A *stage* is the number of labels so far, or always 0 where `max_labels` is 0.
     """
 
-    #: By stage, the log-odds between which another label can pay, for people to read.
-    boundaries: list[tuple[float, float]]
+    @abstractmethod
+    def boundaries(self) -> list[tuple[float, float]]:
+        """By stage, the log-odds between which another label can pay, for people to read."""
 
     @abstractmethod
     def settled(self, stage: int, belief: Belief) -> bool:
@@ -155,7 +89,7 @@ class Statistics(ABC, Generic[Belief]):
     """One model under one set of rules. It never changes, and a daemon's partitions share it."""
 
     #: The quality of each worker in the model, and of anyone else.
-    qualities: Mapping[str, Kind]
+    qualities: dict[str, Kind]
     newcomer: Kind
 
     def __init__(self, rules: Rules, model: Model | None) -> None:
@@ -169,7 +103,10 @@ class Statistics(ABC, Generic[Belief]):
         #: Where `shared_mistakes.corrected` keeps its result.
         self.corrected: Statistics[Any] | None = None
         scales = (model and model.strengths) or ()
-        self._scales = {each.worker: (each.edges, each.shifts) for each in scales}
+        self._scales: dict[str, tuple[Sequence[float], Sequence[float]]] = {
+            each.worker: (each.edges, each.shifts) for each in scales
+        }
+        self._useless: frozenset[Kind] | None = None
         self._planners: dict[frozenset[Kind] | float, Planner[Belief]] = {}
 
     @abstractmethod
@@ -193,12 +130,12 @@ class Statistics(ABC, Generic[Belief]):
 
     def shifts(self, object: OpenObject) -> list[tuple[int, float]]:
         """For each label, its class and what its strength adds to the log-odds of that."""
-        strengths, scales = object.strengths or {}, self._scales
+        strengths, scales = object.details.strengths or {}, self._scales
         return [
             (label, scale[1][bisect_right(scale[0], strengths[worker])])
             if worker in strengths and (scale := scales.get(worker))
             else (label, 0.0)
-            for worker, label in object.labels.items()
+            for worker, label in object.labels().items()
         ]
 
     @abstractmethod
@@ -208,11 +145,20 @@ class Statistics(ABC, Generic[Belief]):
     def skill(self, quality: Kind) -> float:
         """How far a worker's answers differ by class, from 0 to 1: for two coins, Youden's J."""
         first, second = self.stand_in(quality).likelihoods
-        return sum(abs(one - other) for one, other in zip(first, second, strict=True)) / 2
+        return math.fsum(abs(one - other) for one, other in zip(first, second, strict=True)) / 2
 
-    @cached_property
+    def neighbours(self, quality: Kind) -> list[Kind]:
+        """Qualities so like this one that a plan for them serves it too, the nearest first."""
+        return []
+
+    @property
     def useless(self) -> frozenset[Kind]:
         """The qualities of the workers who are known to add nothing."""
+        if self._useless is None:
+            self._useless = self._find_useless()
+        return self._useless
+
+    def _find_useless(self) -> frozenset[Kind]:
         skills = {quality: self.skill(quality) for quality in set(self.qualities.values())}
         best = max([self.skill(self.newcomer), *skills.values()])
         least = min(_LEAST_SKILL, _LEAST_SHARE_OF_BEST * best)
@@ -237,7 +183,8 @@ class Statistics(ABC, Generic[Belief]):
         self, key: frozenset[Kind] | float, plan: Callable[[], Planner[Belief]]
     ) -> Planner[Belief]:
         planners = self._planners
-        planner = planners[key] = planners.pop(key) if key in planners else plan()
+        planner = planners.pop(key) if key in planners else plan()
+        planners[key] = planner
         if len(planners) > _PLANNERS_KEPT:
             del planners[next(iter(planners))]
         return planner

@@ -5,14 +5,16 @@ with exact weights.
 """
 
 import math
+from typing import Final
 
 #: A quality, which each `Statistics` numbers as it likes, plus a `price_kind`.
 Kind = int
 
 #: A quality is below 2 to this power.
-QUALITY_BITS = 32
-_PRICE_BITS = 12
-_PRICE_FLOOR, _PRICE_RATIO = 1.02**-400, 1.02
+QUALITY_BITS: Final = 32
+_PRICE_BITS: Final = 12
+_PRICE_FLOOR: Final = 1.02**-400
+_PRICE_RATIO: Final = 1.02
 
 
 def price_kind(price: float, surcharge: float = 0.0) -> Kind:

@@ -1,23 +1,27 @@
 """What one more label from each kind of two-coin worker is worth, by one step into the table."""
 
 import math
-from typing import NamedTuple
+from itertools import product
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from adasprt.policy.learning.em import Floats
-from adasprt.policy.statistics.base import DEPTH, Outlook, Planner
+from adasprt.policy.statistics.base import DEPTH, Planner
 from adasprt.policy.statistics.kinds import Kind, price_of
+from adasprt.policy.statistics.outlook import Kinds, Outlook
 from adasprt.policy.tables.solver import Experiment, Tables, solve, stop_risk
 from adasprt.schemas.rules import Rules
 
-_WEIGHT_FLOOR, _WEIGHT_RATIO = 0.01, 1.08
-_CELLS_PER_UNIT = 10
+_WEIGHT_FLOOR: Final = 0.01
+_WEIGHT_RATIO: Final = 1.08
+_CELLS_PER_UNIT: Final = 10
 #: Outlooks are worked out several at a time, up to about this many numbers in each field.
-_BLOCK_ENTRIES = 2000
-_GRID_STEP = 0.05
-_MOST_VERDICTS = 64
+_BLOCK_ENTRIES: Final = 2000
+_GRID_STEP: Final = 0.05
+_MOST_VERDICTS: Final = 64
+_AROUND: Final = sorted(product(range(-2, 3), repeat=2), key=lambda step: math.hypot(*step))[1:]
 
 
 def qualities_of(weights: Floats) -> list[Kind]:
@@ -26,6 +30,16 @@ def qualities_of(weights: Floats) -> list[Kind]:
     steps = np.minimum(127, np.rint(np.log(sizes) / math.log(_WEIGHT_RATIO))).astype(int)
     packed = steps[:, 0] | steps[:, 1] << 7 | (weights[:, 1] < weights[:, 0]) << 14
     return list(packed.tolist())
+
+
+def near(quality: Kind) -> list[Kind]:
+    """The qualities around one, the nearest first."""
+    no, yes = quality & 127, quality >> 7 & 127
+    return [
+        quality + across + 128 * up
+        for across, up in _AROUND
+        if 0 <= no + across <= 127 and 0 <= yes + up <= 127
+    ]
 
 
 def rates_of(quality: Kind) -> tuple[float, float]:
@@ -52,6 +66,10 @@ class Pool:
         self.traits: dict[Kind, list[float]] = dict(
             zip(kinds, np.column_stack(columns).tolist(), strict=True)
         )
+        #: Many kinds have a weight in common. These are the distinct ones, and where each stands.
+        self.weights, places = np.unique(np.append([self.no, self.yes], 0.0), return_inverse=True)
+        self.at_no, self.at_yes = np.split(places[:-1], 2)
+        self.at_zero = places[-1:]
 
 
 class _Block(NamedTuple):
@@ -69,6 +87,10 @@ class Lookahead(Planner[float]):
     def __init__(self, rules: Rules, pool: Pool, experiments: list[Experiment]) -> None:
         self._rules = rules
         self._pool = pool
+        self._kinds = Kinds(pool.kinds.tolist())
+        self._cost: float = rules.cost
+        self._wrong_first: float = rules.error_weights[0]
+        self._wrong_second: float = rules.error_weights[1]
         self._tables: Tables = solve(
             experiments,
             cost=rules.cost,
@@ -76,31 +98,35 @@ class Lookahead(Planner[float]):
             max_labels=rules.max_labels,
             step=_GRID_STEP,
         )
-        self.boundaries = [self._tables.boundaries(n) for n in range(rules.max_labels + 1)]
+        self._boundaries = [self._tables.boundaries(n) for n in range(rules.max_labels + 1)]
         self._capped = int(rules.max_labels > 0)
         self._grid_start = float(self._tables.grid[0])
         self._block_cells = min(max(1, _BLOCK_ENTRIES // len(pool.kinds)), 8 * _CELLS_PER_UNIT)
         self._values: dict[int, list[float]] = {}
         self._blocks: dict[tuple[int, int], _Block] = {}
-        self._outlooks: dict[tuple[int, int], Outlook] = {}
+        self._outlooks: list[dict[int, Outlook]] = [{} for _ in self._boundaries]
 
-    def settled(self, stage: int, belief: float) -> bool:
+    def boundaries(self) -> list[tuple[float, float]]:
+        """As the tables have them."""
+        return self._boundaries
+
+    def settled(self, stage: int, belief: Any) -> bool:
         """Whether the log-odds have reached a boundary."""
-        lower, upper = self.boundaries[stage]
-        return not lower < belief < upper
+        return self._is_beyond(stage, belief)
 
-    def outlook(self, stage: int, belief: float) -> Outlook:
+    def outlook(self, stage: int, belief: Any) -> Outlook:
         """The outlook at the nearest cell.
 
         Beyond a boundary no label is worth its price and all workers look alike. A label that is
         forced there goes to whoever is best at the boundary.
         """
-        lower, upper = self.boundaries[stage]
-        inside = lower if belief < lower else upper if belief > upper else belief
-        key = (stage, round(inside * _CELLS_PER_UNIT))
-        outlook = self._outlooks.get(key)
+        lower, upper = self._boundaries[stage]
+        inside: float = belief
+        inside = lower if inside < lower else upper if inside > upper else inside
+        cell = round(inside * _CELLS_PER_UNIT)
+        outlook = self._outlooks[stage].get(cell)
         if outlook is None:
-            outlook = self._outlooks[key] = self._work_out(*key)
+            outlook = self._outlooks[stage][cell] = self._work_out(stage, cell)
         return outlook
 
     def pays(self, outlook: Outlook, kinds: tuple[Kind, ...]) -> bool:
@@ -115,6 +141,10 @@ class Lookahead(Planner[float]):
                 outlook.verdicts.clear()
             verdict = outlook.verdicts[kinds] = self._judge(outlook, kinds)
         return verdict
+
+    def _is_beyond(self, stage: int, log_odds: float) -> bool:
+        lower, upper = self._boundaries[stage]
+        return not lower < log_odds < upper
 
     def _judge(self, outlook: Outlook, kinds: tuple[Kind, ...]) -> bool:
         """Looking further can only lower the risk, so the first depth that pays settles it."""
@@ -142,24 +172,30 @@ class Lookahead(Planner[float]):
         """
         no, yes, specificity, sensitivity, price = workers[turn]
         stage, turn = stage + self._capped, turn + 1
-        lower, upper = self.boundaries[stage] if turn < len(workers) else (0, 0)
-        wrong_first, wrong_second = self._rules.error_weights
-        risk = self._rules.cost * price * (first + second)
-        for reached, if_first, if_second in (
-            (log_odds + no, first * specificity, second * (1 - sensitivity)),
-            (log_odds + yes, first * (1 - specificity), second * sensitivity),
-        ):
-            stop, other = wrong_first * if_first, wrong_second * if_second
-            then = stop if stop < other else other
-            if lower < reached < upper:
-                if turn < DEPTH:
-                    other = self._ask(stage, reached, if_first, if_second, workers, turn)
-                else:
-                    other = (if_first + if_second) * self._value_at(stage, reached)
-                if other < then:
-                    then = other
-            risk += then
-        return risk
+        risk = self._cost * price * (first + second)
+        risk += self._go_on(
+            stage, log_odds + no, first * specificity, second * (1 - sensitivity), workers, turn
+        )
+        return risk + self._go_on(
+            stage, log_odds + yes, first * (1 - specificity), second * sensitivity, workers, turn
+        )
+
+    def _go_on(
+        self,
+        stage: int,
+        log_odds: float,
+        first: float,
+        second: float,
+        workers: list[list[float]],
+        turn: int,
+    ) -> float:
+        """The lesser of `_ask` and the risk of stopping."""
+        stop = min(self._wrong_first * first, self._wrong_second * second)
+        if turn == len(workers) or self._is_beyond(stage, log_odds):
+            return stop
+        if turn < DEPTH:
+            return min(stop, self._ask(stage, log_odds, first, second, workers, turn))
+        return min(stop, (first + second) * self._value_at(stage, log_odds))
 
     def _value_at(self, stage: int, log_odds: float) -> float:
         """The table between two points of its grid."""
@@ -176,30 +212,23 @@ class Lookahead(Planner[float]):
         if block is None:
             cells = cell - at + np.arange(self._block_cells)
             block = self._blocks[stage, number] = self._block(stage, cells / _CELLS_PER_UNIT)
-        kinds, risk, bar = self._pool.kinds, block.risk[at], block.bar[at]
-        order = risk.argsort(kind="stable")
-        ranking = kinds[order].tolist()
-        return Outlook(
-            (stage, cell / _CELLS_PER_UNIT),
-            float(block.stop[at]),
-            dict(zip(ranking, risk[order].tolist(), strict=True)),
-            dict(zip(ranking, bar[order].tolist(), strict=True)),
-            frozenset(kinds[block.decisive[at]].tolist()),
-        )
+        place = stage, cell / _CELLS_PER_UNIT
+        stop = float(block.stop[at])
+        return Outlook(place, stop, self._kinds, block.risk[at], block.bar[at], block.decisive[at])
 
     def _block(self, stage: int, log_odds: Floats) -> _Block:
         rules, pool, tables = self._rules, self._pool, self._tables
-        reached = log_odds[:, None] + np.concatenate((pool.no, pool.yes, [0.0]))
+        reached = log_odds[:, None] + pool.weights
         stops = stop_risk(reached, rules.error_weights)
         values = np.interp(reached, tables.grid, tables.value(stage + 1), math.inf, math.inf)
         values = np.minimum(values, stops)
         second = 1 / (1 + np.exp(-log_odds[:, None]))
         yes = second * pool.sensitivity + (1 - second) * (1 - pool.specificity)
-        price, count = rules.cost * pool.price, len(pool.kinds)
-        risk = price + yes * values[:, count:-1] + (1 - yes) * values[:, :count]
+        price = rules.cost * pool.price
+        risk = price + yes * values.take(pool.at_yes, 1) + (1 - yes) * values.take(pool.at_no, 1)
         # Among workers who cannot change the decision, prefer the more informative.
         risk += 1e-9 * rules.cost / (1 + np.abs(pool.yes - pool.no))
-        alone = price + (1 - yes) * stops[:, :count] + yes * stops[:, count:-1]
-        useless = price + values[:, -1:]
+        alone = price + (1 - yes) * stops.take(pool.at_no, 1) + yes * stops.take(pool.at_yes, 1)
+        useless, stop = price + values.take(pool.at_zero, 1), stops.take(pool.at_zero, 1)
         bar = np.minimum(risk, (risk - rules.slack * useless) / max(1 - rules.slack, 1e-12))
-        return _Block(stops[:, -1], risk, bar, alone < stops[:, -1:])
+        return _Block(stop[:, 0], risk, bar, alone < stop)

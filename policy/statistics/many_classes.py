@@ -4,12 +4,15 @@ import math
 import struct
 from collections import Counter
 from collections.abc import Sequence
+from itertools import starmap
+from typing import Final
 
 import numpy as np
 
 from adasprt.policy.learning.confusion.matrices import NONE, Confusions, crowd_like
 from adasprt.policy.learning.em import Floats, Ints, expit
 from adasprt.policy.learning.history import UNMEASURED
+from adasprt.policy.open_object import OpenObject
 from adasprt.policy.statistics.base import HARDER, Statistics, Verdict
 from adasprt.policy.statistics.kinds import Kind, price_of, quality_of
 from adasprt.policy.statistics.many_lookahead import ManyLookahead, Posterior
@@ -18,20 +21,21 @@ from adasprt.policy.tables.solver import Experiment
 from adasprt.schemas.classes import FINE_PRIORS, PRIOR_STEPS
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.model import Calibration, ManyClassModel
-from adasprt.schemas.stored.state import OpenObject
 
 #: Most qualities are a level of accuracy: a step of its log-odds, counted from the middle one.
-_LEVELS, _STEP = 256, 0.1
+_LEVELS: Final = 256
+_STEP: Final = 0.1
 #: A *specialist* has a quality of their own. Their matrix is this many nats from a crowd-like one,
 #: which is twice what noise reaches.
-_SPECIAL = 0.1
+_SPECIAL: Final = 0.1
 #: The most specialists, and the most numbers in their matrices together.
-_MOST_SPECIALISTS, _MOST_CELLS = 64, 80_000
+_MOST_SPECIALISTS: Final = 64
+_MOST_CELLS: Final = 80_000
 #: The likelihoods of this many labels can be multiplied without underflow.
-_SAFE_PRODUCT = 20
-_NUMBERS_KEPT = 200_000
+_SAFE_PRODUCT: Final = 20
+_NUMBERS_KEPT: Final = 200_000
 #: Risks that differ by less than this share are equal, in whichever order the labels came.
-_TIE = 1e-9
+_TIE: Final = 1e-9
 
 
 class ManyClasses(Statistics[Posterior]):
@@ -68,7 +72,7 @@ class ManyClasses(Statistics[Posterior]):
 
     def believe(self, object: OpenObject) -> Posterior:
         """The prior times each label's likelihood."""
-        if not object.labels and object.prior is None:
+        if not object.voters and object.details.prior is None:
             return self._without_labels
         return Posterior.of(self._path(object)[-1], self._losses)
 
@@ -85,12 +89,12 @@ class ManyClasses(Statistics[Posterior]):
         lead = 0.0
         for column in (
             self.prior(object),
-            *map(self.likelihood, object.labels, object.labels.values()),
+            *starmap(self.likelihood, object.labels().items()),
         ):
             values = column.tolist()
             own = values.pop(label) * (self._classes - 1)
             lead += math.log(max(own / sum(values), 1))
-        if object.strengths:
+        if object.details.strengths:
             for answer, shift in self.shifts(object):
                 lead += max(shift if answer == label else -shift, 0) - HARDER * min(shift, 0)
         return label, max(lead, log_odds), max(lead - log_odds, 0)
@@ -159,13 +163,16 @@ class ManyClasses(Statistics[Posterior]):
 
     def prior(self, object: OpenObject) -> Floats:
         """In proportion to the classes' chances before any label."""
-        if not isinstance(object.prior, bytes):
+        if not isinstance(object.details.prior, bytes):
             return self.confusions.prior
         if self._classes <= FINE_PRIORS:
-            logs = np.frombuffer(object.prior, "<u2") * (-1 / PRIOR_STEPS)
+            logs = np.frombuffer(object.details.prior, "<u2") * (-1 / PRIOR_STEPS)
         else:
-            [unit] = struct.unpack_from("<f", object.prior, self._classes)
-            logs = -unit * np.frombuffer(object.prior, np.uint8, self._classes).astype(float) ** 2
+            [unit] = struct.unpack_from("<f", object.details.prior, self._classes)
+            logs = (
+                -unit
+                * np.frombuffer(object.details.prior, np.uint8, self._classes).astype(float) ** 2
+            )
         own: Floats = np.exp(logs)
         return own
 
@@ -173,18 +180,23 @@ class ManyClasses(Statistics[Posterior]):
         """The worker between two of the classes."""
         return against_rival(self._accuracies.item(quality), 1 / (self._classes - 1))
 
+    def neighbours(self, quality: Kind) -> list[Kind]:
+        """The next levels of accuracy. A specialist is like nobody."""
+        levels = [quality - 1, quality + 1] if quality < _LEVELS else []
+        return [level for level in levels if 0 <= level < _LEVELS]
+
     def _path(self, object: OpenObject) -> list[Floats]:
         """In proportion to the posterior before any label, and after each."""
-        joint = self.confusions.prior if object.prior is None else self.prior(object)
+        joint = self.confusions.prior if object.details.prior is None else self.prior(object)
         path, columns = [joint], self._columns
-        if len(object.labels) > _SAFE_PRODUCT or object.strengths:
-            steps = [joint, *(self.likelihood(*answer) for answer in object.labels.items())]
+        if len(object.voters) > _SAFE_PRODUCT or object.details.strengths:
+            steps = [joint, *(self.likelihood(*answer) for answer in object.labels().items())]
             logs = np.log(steps)
             for place, (label, shift) in enumerate(self.shifts(object), 1):
                 logs[place, label] += shift
             logs = logs.cumsum(axis=0)
             return list(np.exp(logs - logs.max(axis=1, keepdims=True)))
-        for answer in object.labels.items():
+        for answer in object.labels().items():
             column = columns.get(answer)
             joint = joint * (self.likelihood(*answer) if column is None else column)
             path.append(joint)

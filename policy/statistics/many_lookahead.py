@@ -6,24 +6,28 @@ so that the number of cells does not grow with the number of classes.
 """
 
 import math
+from typing import Final
 
 import numpy as np
 from msgspec import Struct
 
 from adasprt.policy.learning.em import Floats
-from adasprt.policy.statistics.base import DEPTH, Outlook, Planner
+from adasprt.policy.statistics.base import DEPTH, Planner
 from adasprt.policy.statistics.kinds import Kind
+from adasprt.policy.statistics.outlook import Kinds, Outlook
 from adasprt.policy.tables.rivals import Candidates, Losses, RivalTables, rival_share
 from adasprt.schemas.rules import Rules
 
 #: Steps in a unit of log-odds: of the leader against the rest, and of each next class likewise.
-_LEADER_STEPS, _RIVAL_STEPS = 5, 2
+_LEADER_STEPS: Final = 5
+_RIVAL_STEPS: Final = 2
 #: Past these log-odds, a rival has all that the leader leaves.
-_SOLE_RIVAL = 3.0
+_SOLE_RIVAL: Final = 3.0
 #: Where classes are told apart, a label may pay this far beyond the table's boundary.
-_BEYOND = 1.5
-_KINDS_KEPT, _MOST_VERDICTS = 50_000, 64
-_TINY = 1e-300
+_BEYOND: Final = 1.5
+_KINDS_KEPT: Final = 50_000
+_MOST_VERDICTS: Final = 64
+_TINY: Final = 1e-300
 
 #: The stage, the steps, and then the classes if they are told apart.
 _Cell = tuple[int, ...]
@@ -67,12 +71,11 @@ class ManyLookahead(Planner[Posterior]):
         shares: Floats | None = None,
     ) -> None:
         self._rules, self._losses, self._shares = rules, losses, shares
-        self._kinds = np.array(kinds)
+        self._kinds = Kinds(kinds)
         self._tables = RivalTables(
             candidates, losses, cost=rules.cost, max_labels=rules.max_labels, shares=shares
         )
         self._uppers = self._tables.boundaries
-        self.boundaries = [(-upper, upper) for upper in self._uppers]
         mistakes = candidates.mistakes
         self._apart = not losses.even or len(candidates.special) > 0
         self._beyond = _BEYOND * self._apart
@@ -91,6 +94,10 @@ class ManyLookahead(Planner[Posterior]):
             zip(kinds, np.column_stack((right, rival, price)).tolist(), strict=True)
         )
         self._outlooks: dict[_Cell, _CellOutlook] = {}
+
+    def boundaries(self) -> list[tuple[float, float]]:
+        """For the leading class against the rest."""
+        return [(-upper, upper) for upper in self._uppers]
 
     def settled(self, stage: int, belief: Posterior) -> bool:
         """By the table where that describes the workers, and else by one step of look-ahead."""
@@ -118,7 +125,7 @@ class ManyLookahead(Planner[Posterior]):
                 stakes[cell[-1]] = -1
         outlook = self._outlooks.get(cell)
         if outlook is None:
-            if len(self._outlooks) * (len(self._kinds) + 10) > _KINDS_KEPT:
+            if len(self._outlooks) * (len(self._traits) + 10) > _KINDS_KEPT:
                 self._outlooks.clear()
             outlook = self._outlooks[cell] = self._work_out(cell)
         return outlook
@@ -135,7 +142,7 @@ class ManyLookahead(Planner[Posterior]):
             unit, stage = self._losses.unit, outlook.place[0]
             other = min(outlook.stop / unit, 0.5)
             workers = [self._traits[kind] for kind in kinds]
-            gain = (outlook.stop - outlook.risk[kinds[0]]) * other * unit / max(outlook.stop, _TINY)
+            gain = (outlook.stop - outlook.risk(kinds[0])) * other * unit / max(outlook.stop, _TINY)
             enough = gain + self._ask(stage, 1 - other, other, workers[:1], 1)
             verdict = outlook.verdicts[kinds] = any(
                 self._ask(stage, 1 - other, other, workers[:depth], DEPTH) < enough
@@ -179,18 +186,17 @@ class ManyLookahead(Planner[Posterior]):
         stop, risk = float(risks.stop[0]), risks.ask[0] + self._nudge
         useless = self._price + risks.idle[0]
         bar = np.minimum(risk, (risk - slack * useless) / max(1 - slack, 1e-12))
-        order = risk.argsort(kind="stable")
-        ranking, ascending = self._kinds[order].tolist(), risk[order].tolist()
         # Where a two-class object stands that risks as much, or as much as it can.
         other = min(max(stop / self._losses.unit, 1e-12), 0.5)
         outlook = _CellOutlook(
             (stage, round(_LEADER_STEPS * math.log((1 - other) / other)) / _LEADER_STEPS),
             stop,
-            dict(zip(ranking, ascending, strict=True)),
-            dict(zip(ranking, bar[order].tolist(), strict=True)),
-            frozenset(self._kinds[risks.alone[0] < stop].tolist()),
+            self._kinds,
+            risk,
+            bar,
+            risks.alone[0] < stop,
         )
-        outlook.settled = (ascending[0] if self._shares is None else risk @ self._shares) >= stop
+        outlook.settled = float(risk.min() if self._shares is None else risk @ self._shares) >= stop
         return outlook
 
     def _posterior(self, steps: _Cell, classes: _Cell) -> Floats:
@@ -209,7 +215,6 @@ class ManyLookahead(Planner[Posterior]):
 
 
 class _CellOutlook(Outlook):
-    __slots__ = ("settled",)
     settled: bool
 
 

@@ -6,29 +6,29 @@ workers do agree with each other as they seem to, and the corrected ones price t
 """
 
 import math
-from bisect import bisect_left
 from collections.abc import Mapping
-from functools import cached_property
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from adasprt.policy.learning import mistakes
 from adasprt.policy.learning.em import Floats, Ints, expit
-from adasprt.policy.statistics.base import DEPTH, Outlook, Planner
+from adasprt.policy.statistics.base import DEPTH, Planner
 from adasprt.policy.statistics.kinds import Kind, price_of
+from adasprt.policy.statistics.outlook import Kinds, Outlook
 from adasprt.policy.tables.solver import Experiment
 from adasprt.schemas.rules import Rules
 
-_COARSER = 2
-STEP, SIDE = mistakes.STEP * _COARSER, mistakes.CELLS // _COARSER
-CELLS = SIDE**2
+_COARSER: Final = 2
+STEP: Final = mistakes.STEP * _COARSER
+SIDE: Final = mistakes.CELLS // _COARSER
+CELLS: Final = SIDE**2
 #: After the first label, prices this close count as one.
-_PRICE_RATIO = 1.3
+_PRICE_RATIO: Final = 1.3
 #: In steps.
-_CLEAR_LEAD = 6
-_KINDS_KEPT = 100_000
+_CLEAR_LEAD: Final = 6
+_KINDS_KEPT: Final = 100_000
 
 #: By cell. Single precision halves the time, and is far finer than the lattice.
 _Values = NDArray[np.float32]
@@ -150,7 +150,7 @@ class SharedLookahead(Planner[int]):
     ) -> None:
         self._lattice, self._fallback, self._shares = lattice, fallback, shares
         rules = self._rules = lattice.rules
-        self._kinds = np.array(list(workers), np.int64)
+        self._kinds = Kinds(list(workers))
         self._price = rules.cost * np.array([price_of(kind) for kind in workers])
         #: Kinds that are alike on the lattice form a group, with the lowest of their prices.
         groups: dict[tuple[_Weights, int], int] = {}
@@ -166,8 +166,7 @@ class SharedLookahead(Planner[int]):
         self._tables: list[_Tables | None] = [None, None]
         self._outlooks: dict[tuple[int, int], Outlook] = {}
 
-    @cached_property
-    def boundaries(self) -> list[tuple[float, float]]:  # type: ignore[override]
+    def boundaries(self) -> list[tuple[float, float]]:
         """The raw log-odds up to which another label can pay while all labels agree."""
         found = []
         for stage in range(self._rules.max_labels + 1):
@@ -189,14 +188,14 @@ class SharedLookahead(Planner[int]):
             belief -= row % 2 * SIDE + rest % 2
         outlook = self._outlooks.get((left, belief))
         if outlook is None:
-            if len(self._outlooks) * (len(self._kinds) + 10) > _KINDS_KEPT:
+            if len(self._outlooks) * (len(self._group) + 10) > _KINDS_KEPT:
                 self._outlooks.clear()
             outlook = self._outlooks[left, belief] = self._work_out(left, *divmod(belief, CELLS))
         return outlook
 
     def pays(self, outlook: Outlook, kinds: tuple[Kind, ...]) -> bool:
         """The outlook counts on nobody better than the worker, so it needs no second look."""
-        return outlook.risk[kinds[0]] < outlook.stop
+        return outlook.risk(kinds[0]) < outlook.stop
 
     def _left(self, stage: int) -> int:
         left = self._rules.max_labels - stage
@@ -227,12 +226,5 @@ class SharedLookahead(Planner[int]):
         stop, after = float(tables.stop[cell]), tables.after[:, :, cell]
         risk = self._price + after[max(left, 1) - 1][self._group]
         bar = np.minimum(risk, (risk - slack * (self._price + stop)) / max(1 - slack, 1e-12))
-        order = risk.argsort(kind="stable")
-        ranking, ascending = self._kinds[order].tolist(), risk[order].tolist()
-        return Outlook(
-            (DEPTH - left, round(5 * float(self._lattice.log_odds[cell])) / 5),
-            stop,
-            dict(zip(ranking, ascending, strict=True)),
-            dict(zip(ranking, bar[order].tolist(), strict=True)),
-            frozenset(ranking[: bisect_left(ascending, stop)]),
-        )
+        place = DEPTH - left, round(5 * float(self._lattice.log_odds[cell])) / 5
+        return Outlook(place, stop, self._kinds, risk, bar, risk < stop)

@@ -2,11 +2,12 @@
 
 import math
 from collections import Counter
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
 from adasprt.policy.learning import mistakes
+from adasprt.policy.open_object import OpenObject
 from adasprt.policy.statistics.base import Statistics, Verdict
 from adasprt.policy.statistics.kinds import Kind, price_kind, quality_of
 from adasprt.policy.statistics.shared_lookahead import (
@@ -17,20 +18,25 @@ from adasprt.policy.statistics.shared_lookahead import (
     Lattice,
     SharedLookahead,
 )
+from adasprt.policy.tables.lattice import Floats
 from adasprt.policy.tables.solver import Experiment
 from adasprt.schemas.stored.evidence import Trial
-from adasprt.schemas.stored.state import OpenObject
 
 #: A trial counts in full once the model behind its sums has seen this many objects.
-_SETTLED_OBJECTS = 50
-_FALLBACKS_KEPT = 8
-_WIDEST = STEP * (SIDE - 1)
+_SETTLED_OBJECTS: Final = 50
+_FALLBACKS_KEPT: Final = 8
+_WIDEST: Final = STEP * (SIDE - 1)
 
 
 class SharedMistakes(Statistics[int]):
     """`plain` weighs the labels as if they were independent, and the correction maps that."""
 
-    def __init__(self, plain: Statistics[Any]) -> None:
+    def __init__(
+        self,
+        plain: Statistics[Any],
+        like: "SharedMistakes | None" = None,
+        fallback: Fallback | None = None,
+    ) -> None:
         super().__init__(plain.rules, plain.model)
         self.plain = plain
         self.qualities, self.newcomer = plain.qualities, plain.newcomer
@@ -41,17 +47,14 @@ class SharedMistakes(Statistics[int]):
         rules = self.rules
         self._patient = bool(rules.ask_again or rules.routing == "pull" or rules.target_accuracy)
         self._costs = self.rules.cost_matrix
-        self._chances = mistakes.table(correction)
-        self._lattice = Lattice(self.rules, self._chances)
-        self._fallback: Fallback | None = None
+        self._chances: Floats = like._chances if like else mistakes.table(correction)
+        self._lattice: Lattice = like._lattice if like else Lattice(self.rules, self._chances)
+        self._fallback = fallback
         self._variants: dict[Fallback, SharedMistakes] = {}
 
     def falling_back_on(self, fallback: Fallback) -> "SharedMistakes":
         """The same statistics, whose planners count on these trusted workers."""
-        variant = self._variants.pop(fallback, None)
-        if variant is None:
-            variant = object.__new__(SharedMistakes)
-            vars(variant).update(vars(self), _fallback=fallback, _planners={}, _variants={})
+        variant = self._variants.pop(fallback, None) or SharedMistakes(self.plain, self, fallback)
         self._variants[fallback] = variant
         if len(self._variants) > _FALLBACKS_KEPT:
             del self._variants[next(iter(self._variants))]
@@ -61,11 +64,13 @@ class SharedMistakes(Statistics[int]):
         """The object's cell, as `SharedLookahead` numbers it."""
         _, lead, rest = self.sides(object)
         cell = SIDE * int(lead / STEP + 0.5) + int(rest / STEP + 0.5)
-        if self._fallback and (object.workers is not None or object.passed):
+        if self._fallback and (object.details.workers is not None or object.details.passed):
             trusted = self._fallback.workers
-            if object.workers is not None:
-                trusted = trusted.intersection(object.workers)
-            if trusted.issubset(object.passed) and not (self._patient and object.lapsed):
+            if object.details.workers is not None:
+                trusted = trusted.intersection(object.details.workers)
+            if trusted.issubset(object.details.passed) and not (
+                self._patient and object.details.lapsed
+            ):
                 return cell + CELLS
         return cell
 
@@ -94,7 +99,7 @@ class SharedMistakes(Statistics[int]):
         label = verdict.label
         if verdict.probabilities is None:
             return (1 - verdict.confidence) * self._costs[1 - label][label]
-        return sum(
+        return math.fsum(
             p * row[label] for p, row in zip(verdict.probabilities, self._costs, strict=True)
         )
 
@@ -112,6 +117,10 @@ class SharedMistakes(Statistics[int]):
     def stand_in(self, quality: Kind) -> Experiment:
         """As `plain` has it."""
         return self.plain.stand_in(quality)
+
+    def neighbours(self, quality: Kind) -> list[Kind]:
+        """As `plain` has them."""
+        return self.plain.neighbours(quality)
 
     def skill(self, quality: Kind) -> float:
         """As `plain` has it."""

@@ -3,25 +3,26 @@
 import math
 from bisect import bisect_right
 from collections import Counter
+from typing import Final
 
 import numpy as np
 
 from adasprt.policy.learning.em import answer_weights, logit
 from adasprt.policy.learning.history import UNMEASURED
+from adasprt.policy.open_object import OpenObject
 from adasprt.policy.statistics.base import HARDER, Statistics, Verdict
 from adasprt.policy.statistics.kinds import Kind
-from adasprt.policy.statistics.lookahead import Lookahead, Pool, qualities_of, rates_of
+from adasprt.policy.statistics.lookahead import Lookahead, Pool, near, qualities_of, rates_of
 from adasprt.policy.statistics.shrinking import shrunk
 from adasprt.policy.tables.frontier import frontier
 from adasprt.policy.tables.solver import Experiment, two_coin
 from adasprt.schemas.classes import Prior
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.model import Calibration, Model
-from adasprt.schemas.stored.state import OpenObject
 
 #: Log-odds that differ by less are equal, in whichever order their weights were summed.
-_TIE = 1e-9
-_CONTRARY = 0.5
+_TIE: Final = 1e-9
+_CONTRARY: Final = 0.5
 
 
 class TwoClasses(Statistics[float]):
@@ -51,31 +52,34 @@ class TwoClasses(Statistics[float]):
 
     def believe(self, object: OpenObject) -> float:
         """The sum of the prior's log-odds and the labels' weights."""
-        total = self.prior_log_odds if object.prior is None else _log_odds(object.prior)
-        weights, unmeasured = self.weights, self._unmeasured
-        for worker, label in object.labels.items():
-            total += weights.get(worker, unmeasured)[label]
-        if object.strengths:
+        total = (
+            self.prior_log_odds if object.details.prior is None else _log_odds(object.details.prior)
+        )
+        for place in range(len(object.voters)):
+            total += self._weight(object, place)
+        if object.details.strengths:
             for label, shift in self.shifts(object):
                 total += shift if label else -shift
         return total
 
     def judge(self, object: OpenObject) -> Verdict:
         """`decide` at the object's log-odds."""
-        return self.decide(*self._weigh(object))
+        log_odds, weights = self._weigh(object)
+        return self.decide(log_odds, weights)
 
     def sides(self, object: OpenObject) -> tuple[int, float, float]:
         """For the second class. A strength counts apart from its label."""
-        prior = self.prior_log_odds if object.prior is None else _log_odds(object.prior)
+        prior = (
+            self.prior_log_odds if object.details.prior is None else _log_odds(object.details.prior)
+        )
         total, size = prior, abs(prior)
-        weights, unmeasured = self.weights, self._unmeasured
-        for worker, label in object.labels.items():
-            weight = weights.get(worker, unmeasured)[label]
+        for place in range(len(object.voters)):
+            weight = self._weight(object, place)
             total += weight
             size += abs(weight)
-        if object.strengths:
-            labels, scales = object.labels, self._scales
-            for worker, strength in object.strengths.items():
+        if object.details.strengths:
+            labels, scales = object.labels(), self._scales
+            for worker, strength in object.details.strengths.items():
                 if (scale := scales.get(worker)) and worker in labels:
                     shift = scale[1][bisect_right(scale[0], strength)]
                     total += shift if labels[worker] else -shift
@@ -88,16 +92,21 @@ class TwoClasses(Statistics[float]):
         label, terms = int(lead > _TIE), self._weigh(object)[1]
         return Verdict(label, chance if label else 1 - chance, terms, abs(lead) <= _TIE)
 
+    def _weight(self, object: OpenObject, place: int) -> float:
+        first, second = self.weights.get(object.voters[place], self._unmeasured)
+        return second if object.answer(place) else first
+
     def _weigh(self, object: OpenObject) -> tuple[float, list[int]]:
         """The log-odds, and their terms in thousandths."""
-        total = self.prior_log_odds if object.prior is None else _log_odds(object.prior)
+        total = (
+            self.prior_log_odds if object.details.prior is None else _log_odds(object.details.prior)
+        )
         terms = [int(1000 * total)]
-        weights, unmeasured = self.weights, self._unmeasured
-        for worker, label in object.labels.items():
-            weight = weights.get(worker, unmeasured)[label]
+        for place in range(len(object.voters)):
+            weight = self._weight(object, place)
             total += weight
             terms.append(int(1000 * weight))
-        if object.strengths:
+        if object.details.strengths:
             for place, (label, shift) in enumerate(self.shifts(object), 1):
                 total += (2 * label - 1) * shift
                 terms[place] += int((2 * label - 1) * 1000 * shift)
@@ -118,6 +127,10 @@ class TwoClasses(Statistics[float]):
     def stand_in(self, quality: Kind) -> Experiment:
         """The worker themselves."""
         return two_coin(*rates_of(quality))
+
+    def neighbours(self, quality: Kind) -> list[Kind]:
+        """Those whose weights differ by up to two steps."""
+        return near(quality)
 
     def skill(self, quality: Kind) -> float:
         """A worker below chance is read the other way round only if they are far below it."""

@@ -5,7 +5,6 @@ change needs a new tag, and the old one must stay readable. Either way `FORMAT` 
 has known the record, since that release would drop the new field without a word.
 """
 
-from enum import IntEnum
 from typing import Literal, TypeVar
 
 import msgspec
@@ -14,6 +13,7 @@ from msgspec import Struct, field
 from adasprt.schemas.classes import Prior
 from adasprt.schemas.errors import FormatError, require_known_format
 from adasprt.schemas.stored.promise import PromiseRecord
+from adasprt.schemas.stored.purpose import Purpose
 from adasprt.schemas.wire.notes import BudgetReport
 from adasprt.schemas.wire.outputs import DecisionReason, Doubt, LabelRequested, WorkRefused
 
@@ -26,19 +26,8 @@ CHECKPOINT_KEY = b"p"
 FORMAT = 2
 
 
-class Purpose(IntEnum):
-    """Why an object gets labels, beyond reaching its own decision."""
-
-    UNASSIGNED = 0
-    ORDINARY = 1
-    WARM_UP = 2
-    AUDIT = 3
-    #: It is bound for a trusted worker, and first gets more labels to be measured against theirs.
-    CHECK = 4
-
-
-class OpenObject(Struct, array_like=True, omit_defaults=True, tag="o1", eq=False, gc=False):
-    """An object without a decision. The engine works on this record itself."""
+class OpenRecord(Struct, array_like=True, omit_defaults=True, tag="o1", gc=False):
+    """An object without a decision."""
 
     id: str
     #: Order of arrival within the partition.
@@ -97,7 +86,7 @@ class ClosedObject(Struct, array_like=True, omit_defaults=True, tag="c1", gc=Fal
     checked: bool = False
     #: The trusted worker whose label `truth` is, unless it was verified.
     trusted: str | None = None
-    # The rest is as in `OpenObject`, and serves `object.reopened`.
+    # The rest is as in `OpenRecord`, and serves `object.reopened`.
     workers: tuple[str, ...] | None = None
     passed: tuple[str, ...] = ()
     prior: Prior | None = None

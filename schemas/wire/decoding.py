@@ -4,6 +4,7 @@ import base64
 import codecs
 import re
 from itertools import accumulate
+from typing import Final
 
 import msgspec
 
@@ -19,12 +20,12 @@ from adasprt.schemas.wire.events import (
 )
 from adasprt.schemas.wire.outputs import EventRejected
 
-_decode = msgspec.json.Decoder(Event).decode
-_TYPES = ", ".join(str(kind.__struct_config__.tag) for kind in Event.__args__)
+_decode: Final = msgspec.json.Decoder(Event).decode
+_TYPES: Final = ", ".join(str(kind.__struct_config__.tag) for kind in Event.__args__)
 # A string that never closes takes the rest with it, which keeps the search linear.
-_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
-_NOT_FINITE = re.compile(rb'"(\w{1,40})" ?: ?(NaN|-?Infinity)')
-_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+_STRING: Final = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_NOT_FINITE: Final = re.compile(rb'"(\w{1,40})" ?: ?(NaN|-?Infinity)')
+_NOT_BRACKETS: Final = bytes(set(range(256)) - set(b"[]{}"))
 
 
 def decode_event(data: bytes) -> Event:

@@ -1,15 +1,17 @@
 """Which partition an event belongs on."""
 
-import struct
+from typing import Final
+
+from mypy_extensions import i64
 
 from adasprt.schemas.wire.events import Event, WorkerEvent, WorkerUpdated
 
 #: The key of a `worker.updated` that is already a copy for its partition. It is not UTF-8, so it
 #: is nobody's id.
-ROSTER_COPY = b"\xffroster"
+ROSTER_COPY: Final = b"\xffroster"
 
 _M = 0x5BD1E995
-_WORDS = [struct.Struct(f"<{count}I").unpack_from for count in range(64)]
+_WORD: Final = 0xFFFFFFFF
 
 
 def key_of(event: Event) -> bytes:
@@ -29,13 +31,15 @@ def partition_of(key: bytes, partitions: int) -> int:
     """
     if partitions == 1:
         return 0
-    length = len(key)
-    count = length >> 2
-    hash = 0x9747B28C ^ length
-    for word in _WORDS[count](key) if count < 64 else struct.unpack_from(f"<{count}I", key):
-        word = word * _M & 0xFFFFFFFF
-        hash = (hash * _M ^ (word ^ word >> 24) * _M) & 0xFFFFFFFF
-    if length & 3:
-        hash = (hash ^ int.from_bytes(key[count << 2 :], "little")) * _M & 0xFFFFFFFF
-    hash = (hash ^ hash >> 13) * _M & 0xFFFFFFFF
-    return ((hash ^ hash >> 15) & 0x7FFFFFFF) % partitions
+    length: i64 = len(key)
+    hash: i64 = 0x9747B28C ^ length
+    at: i64 = 0
+    while at + 4 <= length:
+        word: i64 = key[at] | key[at + 1] << 8 | key[at + 2] << 16 | key[at + 3] << 24
+        word = word * _M & _WORD
+        hash = (hash * _M ^ (word ^ word >> 24) * _M) & _WORD
+        at += 4
+    if at < length:
+        hash = (hash ^ int.from_bytes(key[at:], "little")) * _M & _WORD
+    hash = (hash ^ hash >> 13) * _M & _WORD
+    return int((hash ^ hash >> 15) & 0x7FFFFFFF) % partitions

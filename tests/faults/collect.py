@@ -3,7 +3,6 @@
 import json
 from bisect import bisect_left
 from collections import defaultdict
-from unittest import mock
 
 import msgspec
 
@@ -13,7 +12,6 @@ from adasprt.daemon.log.scan import scan
 from adasprt.daemon.recording import Recording
 from adasprt.daemon.runtime.published import read_models
 from adasprt.daemon.settings import load_settings
-from adasprt.policy.engine.engine import Engine
 from adasprt.policy.replay import Replay
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored import state
@@ -77,12 +75,7 @@ async def _replay(log):
     recording = Recording(log)
     lines = [line async for line in recording.lines()]
     assert recording.whole, f"{GUARANTEES['events']} The journal's steps do not join up."
-    replayed, begun = defaultdict(list), []
-    begin_step = Engine.begin_step
-
-    def begin(engine, *arguments):
-        begun[:] = [engine]
-        begin_step(engine, *arguments)
+    replayed, replay = defaultdict(list), Replay(Rules())
 
     def taking_outputs():
         """Replay asks for a line once it has handled the one before."""
@@ -98,11 +91,10 @@ async def _replay(log):
                 offset = marker["offset"]
             elif kind not in ("adasprt.log", "adasprt.model"):
                 followed, offset = offset, offset + 1
-            if begun and (taken := begun[0].take_outputs()):
+            if replay.engine and (taken := replay.engine.take_outputs()):
                 outputs[followed] = list(map(msgspec.json.encode, taken))
 
-    with mock.patch.object(Engine, "begin_step", begin):
-        assert not any(Replay(Rules()).run(taking_outputs()))
+    assert not any(replay.run(taking_outputs()))
     return replayed
 
 

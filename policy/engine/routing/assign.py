@@ -1,26 +1,30 @@
 """Assigned routing: adasprt names the worker."""
 
-from collections.abc import Container, Iterable
+import math
 from itertools import chain
-from typing import Any
+from operator import attrgetter
+from typing import Any, ClassVar, Final
 
+from adasprt.policy.engine.lines import Claim, Wait, WaitReason
 from adasprt.policy.engine.routing.base import (
+    FEW,
     NOBODY_ACTIVE,
     READING_ROSTER,
     Routing,
     Step,
     unasked,
 )
-from adasprt.policy.engine.waiting import Claim, Wait, WaitReason
 from adasprt.policy.engine.worker import Worker
-from adasprt.policy.statistics.base import ANYONE, DEPTH, USUAL, Outlook, Planner, Tolerance
+from adasprt.policy.open_object import OpenObject
+from adasprt.policy.statistics.base import DEPTH, Planner
 from adasprt.policy.statistics.kinds import Kind
-from adasprt.schemas.stored.state import OpenObject, Purpose
+from adasprt.policy.statistics.outlook import ANYONE, USUAL, Outlook, Tolerance
+from adasprt.schemas.stored.purpose import Purpose
 
 #: Under a deadline it is prices that spread the work, and only this share of `slack` is left.
-_SLACK_IN_A_HURRY = 0.3
+_SLACK_IN_A_HURRY: Final = 0.3
 #: A worker whose time is scarce is better used on a poor match than left idle.
-_LEEWAY = 3.0
+_LEEWAY: Final = 3.0
 
 
 class Assign(Routing):
@@ -31,14 +35,13 @@ class Assign(Routing):
 
     #: Whether a free worker takes the object that suits them best, and not the oldest, even where
     #: no deadline or budget has raised the prices.
-    _by_regret = False
+    _by_regret: ClassVar[bool] = False
 
     def can_ask(self, object: OpenObject) -> bool:
         """Whether anyone active may label the object."""
-        if object.workers is None:
+        if object.details.workers is None:
             return bool(self._roster.active)
-        known = map(self._roster.workers.get, object.workers)
-        return any(worker is not None and worker.place >= 0 for worker in known)
+        return any(self._roster.find_active(id) is not None for id in object.details.workers)
 
     def _plan(self) -> Planner[Any]:
         roster = self._roster
@@ -53,9 +56,9 @@ class Assign(Routing):
         return "boundary"
 
     def _find(self, object: OpenObject, planner: Planner[Any], belief: Any, forced: bool) -> Step:
-        if object.workers is not None:
-            return self._choose_from_list(object, object.workers, planner, belief, forced)
-        roster, labels, passed = self._roster, object.labels, object.passed
+        if object.details.workers is not None:
+            return self._choose_from_list(object, object.details.workers, planner, belief, forced)
+        roster, labels, passed = self._roster, object.voters, object.details.passed
         if not roster.active:
             return NOBODY_ACTIVE
         if len(roster.active) - len(roster.useless) <= self._cap + len(labels) + len(passed):
@@ -65,14 +68,14 @@ class Assign(Routing):
             outlook = planner.outlook(self._stage(len(labels), left), belief)
         else:
             outlook = planner.outlook(self._cap and len(labels), belief)
-        best = self._best_kind(object, outlook, ())
+        best = self._best_kind(object, outlook, None)
         if best is None:
             raise AssertionError("an unasked useful worker has a kind")
         if not (
             forced
-            or best in outlook.decisive
+            or outlook.is_decisive(best)
             or (
-                outlook.risk[best] < outlook.stop
+                outlook.risk(best) < outlook.stop
                 and planner.pays(outlook, self._next_kinds(object, outlook))
             )
         ):
@@ -81,48 +84,43 @@ class Assign(Routing):
 
     def _ask_roster(self, object: OpenObject, outlook: Outlook, best: Kind, forced: bool) -> Step:
         """Whom to ask or wait for, given the best kind that the object can still get."""
-        roster, labels, passed = self._roster, object.labels, object.passed
+        roster = self._roster
         if roster.absent:
             here = self._best_kind(object, outlook, roster.absent)
-            if here is None or outlook.risk[here] > outlook.ceiling(best, forced):
+            if here is None or outlook.risk(here) > outlook.ceiling(best, forced):
                 reason = self._why_absent(unasked(object, roster.members[best]))
-                return Wait(reason, None, outlook.acceptable(best, forced, ANYONE)[1])
+                return Wait(reason, None, outlook.acceptable(best, forced, ANYONE).kinds)
             # Under a deadline, prices already allow for how seldom a worker is there.
-            best = best if labels and self._deadlines else here
-        ranking: Iterable[Kind]
-        kinds: frozenset[Kind] | None
-        claim = None
+            best = best if object.voters and self._deadlines else here
+        tolerance, claim, anyone = USUAL, None, False
         if forced and self._exploration.draws_at_random(object):
             if drawn := self._exploration.draw(object, roster.active):
                 return drawn
-            ranking, kinds = outlook.acceptable(best, forced, ANYONE)
-            kinds = None if object.purpose is Purpose.AUDIT else kinds
+            tolerance, anyone = ANYONE, object.purpose is Purpose.AUDIT
         elif self._by_regret or self._roster.priced:
             tolerance, claim = self._claim(object, outlook, best)
-            ranking, kinds = outlook.acceptable(best, forced, tolerance)
-        else:
-            ranking, kinds = outlook.acceptable(best, forced)
-        for free in filter(None, map(roster.free.get, ranking)):
-            for id in free:
-                if id not in labels and id not in passed:
-                    return roster.workers[id]
-        return Wait("busy", None, kinds, claim)
+        acceptable = outlook.acceptable(best, forced, tolerance)
+        if (worker := roster.free.first_for(object, acceptable.ranking)) is not None:
+            return worker
+        return Wait("busy", None, None if anyone else acceptable.kinds, claim)
 
-    def _best_kind(self, object: OpenObject, outlook: Outlook, skip: Container[str]) -> Kind | None:
-        members, labels, passed = self._roster.members, object.labels, object.passed
-        for kind in outlook.risk:
-            for id in members[kind]:
-                if id not in labels and id not in passed and id not in skip:
+    def _best_kind(
+        self, object: OpenObject, outlook: Outlook, skip: set[str] | None
+    ) -> Kind | None:
+        for rank in range(outlook.count):
+            kind = outlook.ranked(rank)
+            for id in self._roster.members[kind]:
+                if not (object.has_heard(id) or (skip is not None and id in skip)):
                     return kind
         return None
 
     def _next_kinds(self, object: OpenObject, outlook: Outlook) -> tuple[Kind, ...]:
         """The kinds of the best workers on the roster whom the object has not asked."""
-        members, labels, passed = self._roster.members, object.labels, object.passed
         kinds: list[Kind] = []
-        for kind in outlook.risk:
-            for id in members[kind]:
-                if id not in labels and id not in passed:
+        for rank in range(outlook.count):
+            kind = outlook.ranked(rank)
+            for id in self._roster.members[kind]:
+                if not object.has_heard(id):
                     kinds.append(kind)
                     if len(kinds) > DEPTH:
                         return tuple(kinds)
@@ -140,33 +138,35 @@ class Assign(Routing):
         others = unasked(object, listed)
         if not others:
             return "exhausted"
-        left = active = [w for w in map(roster.workers.get, others) if w and w.place >= 0]
+        left = active = [w for id in others if (w := roster.find_active(id)) is not None]
         if not left and not self.can_ask(object):
             return Wait("no_active_worker", others)
         if not left or (roster.useless and not (left := [w for w in left if w.useful])):
             return self._last_resort(object, [worker.id for worker in active], others)
-        outlook = planner.outlook(self._stage(len(object.labels), len(left)), belief)
-        risk = outlook.risk
-        left.sort(key=lambda worker: risk[worker.kind])
+        outlook = planner.outlook(self._stage(len(object.voters), len(left)), belief)
+        _best_first(left, outlook)
         best = left[0].kind
         if not (
             forced
-            or best in outlook.decisive
-            or (risk[best] < outlook.stop and planner.pays(outlook, _first_kinds(left)))
+            or outlook.is_decisive(best)
+            or (outlook.risk(best) < outlook.stop and planner.pays(outlook, _first_kinds(left)))
         ):
             return self._for_want_of_workers("boundary")
-        if roster.useless and forced and object.purpose is Purpose.AUDIT and object.labels:
-            left += [worker for worker in active if not worker.useful]
+        if roster.useless and forced and object.purpose is Purpose.AUDIT and object.voters:
+            for worker in active:
+                if not worker.useful:
+                    worker.risk = math.inf
+                    left.append(worker)
         return self._ask_list(object, outlook, left, forced)
 
     def _ask_list(
         self, object: OpenObject, outlook: Outlook, left: list[Worker], forced: bool
     ) -> Step:
-        """Whom to ask or wait for among `left`, who stand best first."""
-        risk, best = outlook.risk, left[0].kind
+        """Whom to ask or wait for among `left`, who stand as `_best_first` left them."""
+        best = left[0].kind
         if not left[0].present:
             ceiling = outlook.ceiling(best, forced)
-            paying = [w for w in left if w.useful and risk[w.kind] <= ceiling]
+            paying = [w for w in left if w.useful and w.risk <= ceiling]
             best = next((worker.kind for worker in paying if worker.present), best)
             if not any(worker.present for worker in paying):
                 return Wait(self._why_absent([left[0].id]), [worker.id for worker in paying])
@@ -180,16 +180,11 @@ class Assign(Routing):
                 if (self._by_regret or self._roster.priced)
                 else (USUAL, None)
             )
-            lowest, ceiling, bar = risk[best], outlook.ceiling(best, forced), outlook.bar
+            lowest, ceiling = outlook.risk(best), outlook.ceiling(best, forced)
             left = [
                 worker
                 for worker in left
-                if risk[kind := worker.kind] <= ceiling
-                and (
-                    bar[kind] <= lowest
-                    if tolerance is USUAL
-                    else outlook.close(kind, best, tolerance)
-                )
+                if worker.risk <= ceiling and outlook.is_close(worker.kind, lowest, tolerance)
             ]
         for worker in left:
             if worker.free:
@@ -204,14 +199,12 @@ class Assign(Routing):
         """
         patient = self._deadlines.due(object) > self._deadlines.urgent_until
         if patient:
-            base = outlook.risk[best]
-        elif len(object.labels) < self._rules.min_labels:
-            base = outlook.risk[best] + 2 * outlook.risk[next(reversed(outlook.risk))] + 1
+            base = outlook.risk(best)
+        elif len(object.voters) < self._rules.min_labels:
+            base = outlook.risk(best) + 2 * outlook.risk(outlook.ranked(outlook.count - 1)) + 1
         else:
             base = outlook.stop
-        return self._tolerance() if patient else ANYONE, Claim(
-            outlook, base, (outlook.place, patient), not patient
-        )
+        return self._tolerance() if patient else ANYONE, Claim(outlook, base, not patient)
 
     def _tolerance(self) -> Tolerance:
         """`slack` counts in prices, so a budget that raises them would widen it."""
@@ -226,7 +219,7 @@ class Assign(Routing):
         """Workers who add nothing are asked only where nobody else can make up `min_labels`."""
         if not useless:
             return self._used_up(object, others)
-        if len(object.labels) >= self._rules.min_labels:
+        if len(object.voters) >= self._rules.min_labels:
             return self._for_want_of_workers("boundary")
         workers = [self._roster.workers[id] for id in useless]
         reason = "busy" if any(worker.present for worker in workers) else self._why_absent(useless)
@@ -242,3 +235,18 @@ class Assign(Routing):
 
 def _first_kinds(workers: list[Worker]) -> tuple[Kind, ...]:
     return tuple([worker.kind for worker in workers[: DEPTH + 1]])
+
+
+def _best_first(workers: list[Worker], outlook: Outlook) -> None:
+    """Note each one's `risk`, and sort by it. Equal ones keep their order."""
+    for worker in workers:
+        worker.risk = outlook.risk(worker.kind)
+    if len(workers) > FEW:
+        workers.sort(key=attrgetter("risk"))
+        return
+    for end in range(1, len(workers)):
+        worker, at = workers[end], end
+        while at and workers[at - 1].risk > worker.risk:
+            workers[at] = workers[at - 1]
+            at -= 1
+        workers[at] = worker

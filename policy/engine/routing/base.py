@@ -2,36 +2,38 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Any, Literal
+from typing import Any, ClassVar, Final, Literal
 
 from adasprt.policy.engine.deadlines import Deadlines
 from adasprt.policy.engine.exploration import Exploration
+from adasprt.policy.engine.lines import Wait
 from adasprt.policy.engine.roster import Roster
 from adasprt.policy.engine.size import is_full
-from adasprt.policy.engine.waiting import Wait
 from adasprt.policy.engine.worker import Worker
+from adasprt.policy.open_object import OpenObject
 from adasprt.policy.statistics.base import Planner, Statistics
-from adasprt.schemas.stored.state import OpenObject
 
 Stop = Literal["boundary", "max_labels", "exhausted", "deadline", "budget"]
 #: None asks anyone.
 Step = Stop | Worker | Wait | None
 
-READING_ROSTER = Wait("reading_roster", workers=())
-NOBODY_ACTIVE = Wait("no_active_worker")
+READING_ROSTER: Final = Wait("reading_roster", workers=())
+NOBODY_ACTIVE: Final = Wait("no_active_worker")
 #: Nobody else is left, so those who let a request expire are to be candidates again.
-ASK_AGAIN = Wait("unanswered", workers=())
-_UNANSWERED = Wait("unanswered", workers=())
-_FOR_WANT_OF_WORKERS = ("no_active_worker", "too_few_workers", "reading_roster")
+ASK_AGAIN: Final = Wait("unanswered", workers=())
+_UNANSWERED: Final = Wait("unanswered", workers=())
+#: So many workers can be looked through one by one.
+FEW: Final = 16
+_FOR_WANT_OF_WORKERS: Final = ("no_active_worker", "too_few_workers", "reading_roster")
 
 
 class Routing(ABC):
     """The rule for stopping, which all routings share, around each one's way to find a worker."""
 
     #: Whether a request can stay open with nobody named in it.
-    anonymous = False
+    anonymous: ClassVar[bool] = False
     #: Whether a young model may hold new objects back.
-    starts_slowly = True
+    starts_slowly: ClassVar[bool] = True
 
     def __init__(
         self,
@@ -42,7 +44,7 @@ class Routing(ABC):
     ) -> None:
         self._roster, self._exploration, self._deadlines = roster, exploration, deadlines
         self._statistics, self._rules = statistics, statistics.rules
-        self._cap = statistics.rules.max_labels
+        self._cap: int = statistics.rules.max_labels
         self._planner: Planner[Any] | None = None
 
     def planner(self) -> Planner[Any]:
@@ -53,8 +55,8 @@ class Routing(ABC):
 
     def choose(self, object: OpenObject) -> Step:
         """The next step, counting a worker who holds its request as not yet asked."""
-        count = len(object.labels)
-        if 0 < self._cap <= count or (count + len(object.passed) > 16 and is_full(object)):
+        count = len(object.voters)
+        if 0 < self._cap <= count or (count + len(object.details.passed) > FEW and is_full(object)):
             return "max_labels"
         planner = self._planner
         if planner is None or self._roster.kinds_changed:
@@ -63,16 +65,16 @@ class Routing(ABC):
         belief = self._statistics.believe(object)
         stage = count if self._cap else 0
         settled = planner.settled(stage, belief)
-        forced = count < self._exploration.quota[object.purpose]
+        forced = count < self._exploration.quota(object.purpose)
         if forced or not settled:
             step = self._find(object, planner, belief, forced)
             if not (settled and count >= self._rules.min_labels and _nobody_left(step)):
-                return self._after_lapses(object, step) if object.lapsed else step
+                return self._after_lapses(object, step) if object.details.lapsed else step
         return self._while_partial(stage, belief) if self._roster.partial else "boundary"
 
     def place(self, object: OpenObject) -> tuple[int, float]:
         """The object's number of labels, and about its log-odds."""
-        count, belief = len(object.labels), self._statistics.believe(object)
+        count, belief = len(object.voters), self._statistics.believe(object)
         stage = min(count, max(0, self._cap - 1))
         return count, self.planner().outlook(stage, belief).place[1]
 
@@ -101,7 +103,7 @@ class Routing(ABC):
 
     def _after_lapses(self, object: OpenObject, step: Step) -> Step:
         """Silence exhausts nothing: the object asks those workers again, or waits for them."""
-        if all(self._roster.workers[id].place < 0 for id in object.lapsed):
+        if all(self._roster.workers[id].place < 0 for id in object.details.lapsed):
             return step
         if self.asks_again():
             waits = isinstance(step, Wait) and step.reason != "busy"
@@ -111,7 +113,7 @@ class Routing(ABC):
 
     def _used_up(self, object: OpenObject, others: list[str] | None) -> Step:
         """The step once every active worker has been asked. `others` may yet become active."""
-        if len(object.labels) >= self._rules.min_labels:
+        if len(object.voters) >= self._rules.min_labels:
             return self._for_want_of_workers("exhausted")
         return Wait("too_few_workers", others)
 
@@ -121,11 +123,10 @@ class Routing(ABC):
 
 def unasked(object: OpenObject, workers: Iterable[str]) -> list[str]:
     """Those who have neither answered nor passed."""
-    labels = object.labels
-    if not object.passed:
-        return [id for id in workers if id not in labels]
-    passed = set(object.passed)
-    return [id for id in workers if id not in labels and id not in passed]
+    if len(object.voters) + len(object.details.passed) <= FEW:
+        return [id for id in workers if not object.has_heard(id)]
+    heard = {*object.voters, *object.details.passed}
+    return [id for id in workers if id not in heard]
 
 
 def _nobody_left(step: Step) -> bool:

@@ -1,15 +1,16 @@
 """Open routing: a request goes to whoever takes it."""
 
-from typing import Any
+from typing import Any, ClassVar, Final
 
+from adasprt.policy.engine.lines import Wait
 from adasprt.policy.engine.routing.base import NOBODY_ACTIVE, Routing, Step, unasked
-from adasprt.policy.engine.waiting import Wait
+from adasprt.policy.open_object import OpenObject
 from adasprt.policy.statistics.base import Planner
-from adasprt.schemas.stored.state import OpenObject, Purpose
+from adasprt.schemas.stored.purpose import Purpose
 
-_PAUSED = Wait("paused", workers=())
+_PAUSED: Final = Wait("paused", workers=())
 #: Keeps a request small, however many workers are known to add nothing.
-_MOST_EXCLUDED = 100
+_MOST_EXCLUDED: Final = 100
 
 
 class Open(Routing):
@@ -19,7 +20,7 @@ class Open(Routing):
     being announced.
     """
 
-    anonymous = True
+    anonymous: ClassVar[bool] = True
 
     def can_ask(self, object: OpenObject) -> bool:
         """Anyone may come."""
@@ -32,8 +33,8 @@ class Open(Routing):
     def _find(self, object: OpenObject, planner: Planner[Any], belief: Any, forced: bool) -> Step:
         roster, step = self._roster, None
         team = roster.announced - roster.announced_trusted
-        if object.workers is not None:
-            step = self._check_list(object, object.workers)
+        if object.details.workers is not None:
+            step = self._check_list(object, object.details.workers)
         elif team and team >= len(roster.workers) - roster.announced:
             step = self._check_roster(object)
         return _PAUSED if step is None and self._rules.paused else step
@@ -51,7 +52,12 @@ class Open(Routing):
         roster = self._roster
         if not roster.active:
             return NOBODY_ACTIVE
-        out = len(roster.absent) + len(roster.useless) + len(object.labels) + len(object.passed)
+        out = (
+            len(roster.absent)
+            + len(roster.useless)
+            + len(object.voters)
+            + len(object.details.passed)
+        )
         if len(roster.active) > out:
             return None
         return self._check(object, unasked(object, (worker.id for worker in roster.active)), None)
@@ -62,20 +68,20 @@ class Open(Routing):
             return self._used_up(object, others)
         roster = self._roster
         useful = [id for id in left if id not in roster.useless]
-        if not useful and len(object.labels) >= self._rules.min_labels:
+        if not useful and len(object.voters) >= self._rules.min_labels:
             return self._for_want_of_workers("boundary")
         left = useful or left
         return Wait("away", left) if roster.absent.issuperset(left) else None
 
     def exclude(self, object: OpenObject) -> list[str]:
         """Those who may not answer an open request."""
-        roster, labels = self._roster, object.labels
-        found = [*labels, *(id for id in object.passed if id not in labels)]
+        roster, labels = self._roster, object.voters
+        found = [*labels, *(id for id in object.details.passed if id not in labels)]
         found += [id for id in roster.trusted if id not in found]
         if roster.useless and object.purpose is not Purpose.AUDIT:
-            left = unasked(object, object.workers or roster.useless)
+            left = unasked(object, object.details.workers or roster.useless)
             useless = [id for id in left if id in roster.useless]
-            if object.workers is not None:
+            if object.details.workers is not None:
                 needed = len(useless) == len(left)
             else:
                 needed = len(labels) < self._rules.min_labels and not any(

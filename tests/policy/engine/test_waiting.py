@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from adasprt.policy.engine.waiting import Wait
+from adasprt.policy.engine.lines import Wait
 from tests.policy.engine.harness import Harness
 from tests.support import events
 
@@ -45,11 +45,11 @@ def test_no_object_waits_that_could_move(seed):
     for _ in range(300):
         _act(harness, luck, list(rates))
         parts = harness.parts
-        parked = [ticket.object for ticket in parts.waiting.parked.values()]
+        parked = list(parts.waiting.parked_objects())
         steps = [parts.routing.choose(object) for object in parked]
         assert all(isinstance(step, Wait) for step in steps)
         assert +Counter(parts.waiting.reasons) == Counter(step.reason for step in steps)
-        assert len(parked) + len(parts.waiting.held) + parts.objects.expiries.count == len(
+        assert len(parked) + parts.waiting.held + parts.objects.expiries.count == len(
             parts.objects.open
         )
         waited += len(parked)

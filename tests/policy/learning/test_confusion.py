@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 
+from adasprt.policy import open_object
 from adasprt.policy.learning.confusion import em
 from adasprt.policy.learning.confusion.matrices import Confusions
 from adasprt.policy.learning.learner import Learner
@@ -13,7 +14,6 @@ from adasprt.schemas.errors import FormatError
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.evidence import Evidence
 from adasprt.schemas.stored.model import decode_model, encode_model
-from adasprt.schemas.stored.state import OpenObject
 from tests.policy.confused import evidence, known, labelled, lazy, matrix, names, spread
 from tests.policy.learning import labelling
 
@@ -122,7 +122,7 @@ def test_gold_makes_confidence_honest_where_workers_err_together():
     def overstated(gold):
         model = learn(5, evidence(labelled(crowd, 800, 3, traps=0.2), gold))
         judge = statistics_for(rules, model).judge
-        verdicts = {id: judge(OpenObject(id, 0, labels)) for id, labels in fresh.labels.items()}
+        verdicts = {id: judge(open_object.labelled(labels)) for id, labels in fresh.labels.items()}
         assert all(sum(v.probabilities) == pytest.approx(1) for v in verdicts.values())
         assert all(v.confidence == max(v.probabilities) for v in verdicts.values() if not v.tie)
         return np.mean([v.confidence - (v.label == fresh.truth[id]) for id, v in verdicts.items()])

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from adasprt import api
+from adasprt.policy.open_object import labelled
 from adasprt.policy.statistics.factory import statistics_for
 from adasprt.policy.statistics.kinds import price_kind
 from adasprt.schemas.classes import Classes
 from adasprt.schemas.rules import Rules
-from adasprt.schemas.stored.state import OpenObject
 from tests.policy import workplace
 from tests.policy.confused import known, matrix, names
 from tests.support import events
@@ -28,7 +28,7 @@ SPECIALISTS = {
 def judge(workers, labels, prior=None, classes=3, **rules):
     statistics = statistics_for(Rules(classes=names(classes), **rules), known(classes, workers))
     prior = prior and Classes(names(classes)).prior(prior)
-    return statistics.judge(OpenObject("o", 0, labels, prior=prior))
+    return statistics.judge(labelled(labels, prior=prior))
 
 
 def engine(workers, classes=3, **settings):
@@ -112,8 +112,11 @@ def test_an_outlook_does_not_depend_on_what_was_asked_before(workers, rules):
         statistics = statistics_for(Rules(classes=names(3), **rules), known(3, workers))
         kinds = frozenset(quality + price_kind(1) for quality in statistics.qualities.values())
         planner = statistics.for_roster(kinds)
-        beliefs = (statistics.believe(OpenObject("o", 0, labels)) for labels in order)
-        return [(planner.settled(0, each), planner.outlook(0, each).risk) for each in beliefs]
+        beliefs = (statistics.believe(labelled(labels)) for labels in order)
+        return [
+            (planner.settled(0, each), [*map(planner.outlook(0, each).risk, sorted(kinds))])
+            for each in beliefs
+        ]
 
     assert outlooks(asked) == outlooks(asked[::-1])[::-1]
 

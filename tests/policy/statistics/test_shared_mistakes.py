@@ -4,13 +4,14 @@ import pytest
 from msgspec.structs import replace
 
 from adasprt.policy.learning import mistakes
+from adasprt.policy.open_object import from_record
 from adasprt.policy.statistics.factory import statistics_for
 from adasprt.policy.statistics.kinds import price_kind
 from adasprt.policy.statistics.shared_lookahead import Fallback
 from adasprt.policy.statistics.shared_mistakes import SharedMistakes, corrected
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.model import Calibration, Model, WorkerRates, WorkerStrengths
-from adasprt.schemas.stored.state import OpenObject
+from adasprt.schemas.stored.state import OpenRecord
 
 MODEL = Model(
     version=1,
@@ -24,7 +25,7 @@ WEIGHT = math.log(9)
 
 
 def labelled(labels, **fields):
-    return OpenObject("o", 1, dict(zip("abcdef", labels, strict=False)), **fields)
+    return from_record(OpenRecord("o", 1, dict(zip("abcdef", labels, strict=False)), **fields))
 
 
 def test_the_sides_are_the_evidence_for_and_against():
@@ -103,10 +104,9 @@ def test_independent_workers_are_planned_for_as_the_papers_tables_do():
     assert isinstance(shared, SharedMistakes)
     pool = frozenset([plain.qualities["a"] + price_kind(1), plain.newcomer + price_kind(0.5)])
     ours, theirs = (
-        each.for_roster(pool).outlook(0, each.believe(labelled([]))).risk
-        for each in (shared, plain)
+        each.for_roster(pool).outlook(0, each.believe(labelled([]))) for each in (shared, plain)
     )
-    assert next(iter(ours)) == next(iter(theirs))
+    assert ours.ranked(0) == theirs.ranked(0)
     assert min(ours.values()) == pytest.approx(min(theirs.values()), rel=0.1)
 
 

@@ -152,7 +152,7 @@ def test_no_event_however_formed_stops_the_engine(sent, routing, max_labels):
             msgspec.json.encode(reject(data, str(error), 0, 0))
     harness.wait(1000)
     assert harness.engine.snapshot() == harness.stored
-    for id in [*harness.parts.objects.open, *harness.parts.objects.remembered.records]:
+    for id in [*harness.parts.objects.open, *dict(harness.parts.objects.remembered.items())]:
         assert harness.engine.describe(id).object == id
 
 
