@@ -18,10 +18,11 @@ MAKE_VENV = $(PYTHON) $(NEW_ENOUGH) 2>/dev/null || { \
 	echo "adasprt needs Python 3.11 or later, and $(PYTHON) is $$($(PYTHON) -V 2>/dev/null || echo missing or too old)." \
 	"Install one, or name it: make PYTHON=/path/to/python3.11" >&2; exit 1; }; $(PYTHON) -m venv
 
-.PHONY: help demo test test-slow lint bench soak constraints
+.PHONY: help demo compile test test-slow lint bench soak constraints
 
 help:
 	@echo 'make demo         Run the daemon against simulated workers. KEEP=1 leaves it up.'
+	@echo 'make compile      Compile the engine again, after changing it.'
 	@echo 'make test         Run the tests, in JOBS=3 processes.'
 	@echo 'make test-slow    Run the tests that need several brokers or other large servers.'
 	@echo 'make lint         Check style, types and imports.'
@@ -32,6 +33,9 @@ help:
 
 demo: .venv/has-runtime
 	@$(BIN)/adasprt demo $(if $(filter-out 0,$(KEEP)),--keep) $(ARGS)
+
+compile: | $(BIN)/pip
+	$(BIN)/python $(INSTALL) --no-deps --editable .
 
 test: .venv/has-dev
 	$(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder -m 'not slow' $(ARGS)
@@ -69,7 +73,7 @@ $(BIN)/pip $(BENCH)/bin/pip:
 	@$(@D)/python $(INSTALL) $(PINS) --upgrade pip
 
 .venv/has-runtime: pyproject.toml constraints.txt | $(BIN)/pip
-	@echo 'Installing adasprt into .venv. This takes about a minute, the first time only.' >&2
+	@echo 'Installing adasprt into .venv. This takes about two minutes, the first time only.' >&2
 	@$(BIN)/python $(INSTALL) $(PINS) --editable .
 	@touch $@
 

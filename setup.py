@@ -60,7 +60,9 @@ class Compile(build_ext):
 
     def run(self) -> None:
         built = ROOT if self.editable_mode or self.inplace else Path(self.build_lib, "adasprt")
-        for old in built.glob("compiled/*.so"):
+        if (built / "compiled" / self.get_ext_filename(f"all_{DIGEST}__mypyc")).exists():
+            return
+        for old in built.glob(f"compiled/*{self.get_ext_filename('_')[1:]}"):
             old.unlink()
         with tempfile.TemporaryDirectory() as folder:
             try:

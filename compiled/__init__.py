@@ -14,6 +14,7 @@ from pathlib import Path
 
 _HERE = Path(__file__).parent
 _PATTERNS = (
+    "daemon/runtime/step.py",
     "policy/engine/**/*.py",
     "policy/statistics/*.py",
     "policy/job.py",

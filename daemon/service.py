@@ -80,7 +80,9 @@ class Daemon:
         await models.load()
 
         metrics = Metrics()
-        ownership = self._ownership = Ownership(log, rules, models, seed_model, metrics)
+        ownership = self._ownership = Ownership(
+            log, rules, models, seed_model, metrics, settings.data_dir.expanduser()
+        )
         name = f"{socket.gethostname()}-{secrets.token_hex(3)}"
         overview = Overview(name, settings, log, ownership, models)
         metrics.watch(ownership.reports, overview.status, overview.health.report)

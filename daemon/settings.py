@@ -102,7 +102,7 @@ class Settings(BaseSettings):
     model: Path | None = _setting(None, "A model file from `adasprt fit` to start from.")
     seed: int = _rule("seed", "Seed of the random choices.")
 
-    data_dir: Path = _setting(Path(".adasprt"), "Folder of the embedded log.")
+    data_dir: Path = _setting(Path(".adasprt"), "Folder of the embedded log and of scratch files.")
     partitions: int | None = _setting(
         None, "Partitions of a new job: 6 on Kafka, 1 on the embedded log.", ge=1, le=1000
     )

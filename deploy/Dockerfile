@@ -1,6 +1,7 @@
 # From the repository's root: docker build -f deploy/Dockerfile -t adasprt .
 
-FROM python:3.11-slim-bookworm AS build
+# The full image has a C compiler, which makes the engine more than twice as fast.
+FROM python:3.11-bookworm AS build
 WORKDIR /src
 COPY . .
 RUN python -m venv --without-pip /opt/adasprt \
@@ -9,7 +10,7 @@ RUN python -m venv --without-pip /opt/adasprt \
 
 FROM python:3.11-slim-bookworm
 COPY --from=build /opt/adasprt /opt/adasprt
-# The embedded log lives here. On Kafka the daemon writes no file.
+# The embedded log lives here. On Kafka the daemon writes only scratch files.
 COPY --from=build --chown=10001:10001 /data /data
 VOLUME /data
 WORKDIR /data

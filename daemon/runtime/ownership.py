@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import suppress
+from pathlib import Path
 
 import structlog
 
@@ -28,10 +29,16 @@ class Ownership:
     """Runs a `Partition` for each partition assigned, and the refit along with partition 0."""
 
     def __init__(
-        self, log: Log, rules: Rules, models: ModelFeed, seed_model: Model | None, metrics: Metrics
+        self,
+        log: Log,
+        rules: Rules,
+        models: ModelFeed,
+        seed_model: Model | None,
+        metrics: Metrics,
+        data_dir: Path,
     ) -> None:
         self._log, self._rules, self._models, self._metrics = log, rules, models, metrics
-        self._seed_model = seed_model
+        self._seed_model, self._data_dir = seed_model, data_dir
         self.owned: dict[int, Partition] = {}
         self.assigned = False
         self._refitter: Refitter | None = None
@@ -110,7 +117,7 @@ class Ownership:
 
     def _start(self, number: int, tasks: asyncio.TaskGroup) -> None:
         partition = Partition(
-            number, self._log, self._rules, self._models, self._metrics, self.owned
+            number, self._log, self._rules, self._models, self._metrics, self.owned, self._data_dir
         )
         self.owned[number] = partition
         self._tasks[number] = [tasks.create_task(self._work(partition))]

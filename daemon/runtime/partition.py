@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Sequence, Sized
 from contextlib import asynccontextmanager
+from pathlib import Path
 
 import structlog
 from msgspec import Struct
@@ -14,6 +15,7 @@ from adasprt.daemon.runtime.continuity import Continuity
 from adasprt.daemon.runtime.gathering import step_interval
 from adasprt.daemon.runtime.models import ModelFeed
 from adasprt.daemon.runtime.retry import Retry
+from adasprt.daemon.runtime.shelf import FileShelf
 from adasprt.daemon.runtime.step import handle_records
 from adasprt.policy.engine.engine import Engine
 from adasprt.schemas.classes import canonical
@@ -53,8 +55,9 @@ class Partition:
         models: ModelFeed,
         metrics: Metrics,
         owned: Sized,
+        data_dir: Path,
     ) -> None:
-        self.number = number
+        self.number, self._data_dir = number, data_dir
         #: All of this daemon's partitions, which share one processor.
         self._owned = owned
         self._log, self._rules, self._models, self._metrics = log, rules, models, metrics
@@ -108,8 +111,9 @@ class Partition:
         began = self._log.clock.monotonic()
         writer = await self._log.writer(f"partition-{self.number}")
         reader: Reader | None = None
+        shelf = FileShelf(self._data_dir)
         try:
-            engine, checkpoint = await self._restore(writer)
+            engine, checkpoint = await self._restore(writer, shelf)
             reader = await self._log.reader(Topic.EVENTS, {self.number: checkpoint.position})
             await self._step(engine, checkpoint, writer, (), checkpoint.position, first=True)
             self._engine = engine
@@ -123,6 +127,7 @@ class Partition:
                 await self._advance(engine, checkpoint, reader, writer)
         finally:
             self._engine = self.report = None
+            shelf.close()
             await asyncio.gather(writer.close(), *([reader.close()] if reader else []))
 
     async def _advance(
@@ -137,7 +142,7 @@ class Partition:
         if (pause := due - clock.monotonic()) > 0:
             await clock.sleep(pause)
 
-    async def _restore(self, writer: Writer) -> tuple[Engine, Checkpoint]:
+    async def _restore(self, writer: Writer, shelf: FileShelf) -> tuple[Engine, Checkpoint]:
         await writer.catch_up(Topic.STATE, self.number)
         records = await self._log.state(self.number)
         checkpoint = Checkpoint(0, self._rules.classes, self._log.partitions)
@@ -147,7 +152,7 @@ class Partition:
         await self._continuity.verify(writer, checkpoint, stored=bool(stored))
         await self._models.announce(writer)
         checkpoint.format, self._stamp = state.FORMAT, self._models.stamp
-        engine = Engine(self._models.statistics, self.number, self._log.partitions)
+        engine = Engine(self._models.statistics, self.number, self._log.partitions, shelf=shelf)
         for _ in engine.restore(records):
             await asyncio.sleep(0)
         return engine, checkpoint

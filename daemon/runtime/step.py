@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 
 import msgspec
 
@@ -68,7 +67,7 @@ def _feed(
     An event on the wrong partition is forwarded. A `worker.updated` goes first to the partition of
     its worker, which copies it to the others, so that all see a worker's updates in one order.
     """
-    handle, knows, events = engine.handle, engine.knows, 0
+    events = 0
     for record in records:
         key, data = record.key, record.value or b""
         if key == NOTE_KEY and (note := decode_note(data)) is not None:
@@ -82,8 +81,7 @@ def _feed(
             elif type(event) is WorkWanted:
                 home = _home_of_worker(event.worker, partitions)
             elif type(event) is not WorkerUpdated:
-                id = str(event.object)  # type: ignore[union-attr]
-                home = partition if knows(id) else partition_of(id.encode(), partitions)
+                home = partition_of(str(event.object).encode(), partitions)  # type: ignore[union-attr]
             elif key == ROSTER_COPY:
                 home = partition
             elif (home := _home_of_worker(event.worker, partitions)) == partition:
@@ -93,14 +91,13 @@ def _feed(
             if home != partition:
                 forwards[home].append((key_of(event), data))
                 continue
-            handle(event)
+            engine.handle(event)
         except InputError as error:
             engine.reject(reject(data, str(error), partition, record.offset))
         events += 1
     return events
 
 
-@lru_cache(16_384)
 def _home_of_worker(worker: str | int, partitions: int) -> int:
     return partition_of(str(worker).encode(), partitions)
 

@@ -63,9 +63,9 @@ class Asks:
 
     def receive(self, note: Ask | Answered) -> None:
         """Take an ask that is going round, or the answer to one that began here."""
-        if isinstance(note, Ask):
+        if type(note) is Ask:
             self._try(note, self._dispatcher.roster.greet(note.worker))
-        elif note.answer.worker is not None and note.answer.want is not None:
+        elif type(note) is Answered and note.answer.worker and note.answer.want is not None:
             self._remember(_key(note.answer.worker, note.answer.want), note.answer)
 
     def answer_to(self, worker: str, want: str | int) -> AskAnswer | None:
@@ -171,7 +171,7 @@ class Asks:
         self._store_for(answer).add(key, record, second)
 
     def _store_for(self, answer: AskAnswer) -> Remembered:
-        return self.refused if isinstance(answer, WorkRefused) else self.taken
+        return self.refused if type(answer) is WorkRefused else self.taken
 
     def _home(self, worker: str) -> int:
         return partition_of(worker.encode(), self._partitions)

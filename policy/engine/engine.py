@@ -79,10 +79,10 @@ class Engine:
 
     def receive(self, note: Note) -> None:
         """Apply a note from another partition."""
-        if isinstance(note, BudgetReport):
+        if type(note) is BudgetReport:
             self._pacing.outdated |= self._purse.receive(note)
         else:
-            self._asks.receive(note)
+            self._asks.receive(note)  # type: ignore[arg-type]
             self._note_roster()
             self._dispatcher.hand_out(_MOVES_PER_EVENT)
 
@@ -250,10 +250,6 @@ class Engine:
     def reviewing(self) -> bool:
         """Whether `work` has waiting objects to weigh again."""
         return self._waiting.to_review > 0
-
-    def knows(self, id: str) -> bool:
-        """Whether the object is open or remembered here."""
-        return id in self._objects.open or self._objects.remembered.has(id)
 
     def summary(self) -> Summary:
         """A copy of its numbers. It takes constant time."""

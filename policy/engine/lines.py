@@ -8,7 +8,7 @@ from mypy_extensions import mypyc_attr
 
 from adasprt.policy.open_object import OpenObject
 from adasprt.policy.statistics.kinds import Kind
-from adasprt.policy.statistics.outlook import Outlook
+from adasprt.policy.statistics.outlook import Acceptable, Outlook
 
 WaitReason = Literal[
     "busy",
@@ -24,7 +24,6 @@ WaitReason = Literal[
     "no_trusted_worker",
     "awaiting_audits",
 ]
-LineKey = tuple[frozenset[Kind] | None, frozenset[str], object]
 
 
 @mypyc_attr(acyclic=True)
@@ -39,10 +38,6 @@ class Claim:
         #: Whether it is nearly due.
         self.urgent = urgent
 
-    def group(self) -> object:
-        """Objects of one group have about the same regrets, so a worker weighs only its first."""
-        return self.outlook.place, self.urgent
-
 
 @mypyc_attr(acyclic=True)
 class Wait:
@@ -54,7 +49,7 @@ class Wait:
         self,
         reason: WaitReason,
         workers: Sequence[str] | None = None,
-        kinds: frozenset[Kind] | None = None,
+        kinds: Acceptable | None = None,
         claim: Claim | None = None,
     ) -> None:
         self.reason = reason
@@ -160,11 +155,11 @@ class Line:
 class SharedLine(Line):
     """Objects that would take any worker of `kinds`, except those in `but`."""
 
-    __slots__ = ("but", "group", "kinds", "live")
+    __slots__ = ("but", "key", "kinds", "live")
 
-    def __init__(self, kinds: frozenset[Kind] | None, but: frozenset[str], group: object) -> None:
+    def __init__(self, key: object, kinds: Acceptable | None, but: frozenset[str]) -> None:
         super().__init__()
         self.kinds = kinds
         self.but = but
-        self.group = group
+        self.key = key
         self.live = 0

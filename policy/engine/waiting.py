@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from typing import Final, get_args
 
 from adasprt.policy.engine.deadlines import Deadlines
-from adasprt.policy.engine.lines import Line, LineKey, SharedLine, Ticket, Wait, WaitReason
+from adasprt.policy.engine.lines import Claim, Line, SharedLine, Ticket, Wait, WaitReason
 from adasprt.policy.engine.worker import Worker
 from adasprt.policy.open_object import OpenObject
-from adasprt.policy.statistics.kinds import Kind
+from adasprt.policy.statistics.outlook import Acceptable, Kinds
 
 #: Added to the rank of an object that nobody was asked about, so that started ones go first.
 #: Once it is urgent this is taken off instead, since a first label matters most.
@@ -42,7 +42,7 @@ class WaitingRoom:
         #: How many parked objects are still to be weighed again.
         self.to_review = 0
         self._personal: dict[str, Line] = {}
-        self._shared: dict[LineKey, SharedLine] = {}
+        self._shared: dict[object, SharedLine] = {}
         self._held_for_anyone = Line()
         self._held_with_list = Line()
         #: How many parked objects nobody was asked about.
@@ -87,7 +87,6 @@ class WaitingRoom:
     def park(self, object: OpenObject, wait: Wait) -> Ticket:
         """Put an object in line for the workers that it would take, wherever it stood before."""
         reason, claim = wait.reason, wait.claim
-        group = None if claim is None else claim.group()
         self._serial += 1
         before: Ticket | None = object.ticket
         if before is not None:
@@ -95,7 +94,7 @@ class WaitingRoom:
             if (
                 line is not None
                 and line.kinds is wait.kinds
-                and line.group == group
+                and _group(before.claim) == _group(claim)
                 and wait.workers is None
                 and object.sequence not in self._in_front
             ):
@@ -113,7 +112,7 @@ class WaitingRoom:
             if object.details.workers is None:
                 self._in_front[object.sequence] = ticket
         if wait.workers is None:
-            self._join(ticket, wait.kinds, _NOBODY, group)
+            self._join(ticket, wait.kinds, _NOBODY)
             return ticket
         for worker in wait.workers:
             personal = self._personal.get(worker)
@@ -168,7 +167,7 @@ class WaitingRoom:
             # It has heard from this worker. Move it to a line that they skip, once and for all.
             heapq.heappop(shared.heap)
             self._quit(best)
-            self._join(best, shared.kinds, shared.but | {worker.id}, shared.group)
+            self._join(best, shared.kinds, shared.but | {worker.id})
 
     def review_all(self) -> None:
         """Have every parked object weighed again, through `next_to_review`."""
@@ -211,13 +210,26 @@ class WaitingRoom:
         if not self._shared or worker.record.trusted:
             return best
         least = math.inf if best is None else best.regret(kind)
+        # Nearly all lines are of one planner, so the kind is seldom looked up again.
+        planned: Kinds | None = None
+        position = -1
         for line in self._shared.values():
-            if line.kinds is None or kind in line.kinds:
-                ticket = None if line.but is not _NOBODY and id in line.but else line.first()
-                if ticket is not None:
-                    regret = ticket.regret(kind)
-                    if best is None or regret < least or (regret == least and ticket < best):
-                        best, least = ticket, regret
+            if line.kinds is not None:
+                if line.kinds.kinds is not planned:
+                    planned = line.kinds.kinds
+                    position = planned.positions.get(kind, -1)
+                if position < 0 or not line.kinds.taken[position]:
+                    continue
+            ticket = None if line.but is not _NOBODY and id in line.but else line.first()
+            if ticket is None:
+                continue
+            claim = ticket.claim
+            if claim is not None and line.kinds is not None and claim.outlook.kinds is planned:
+                regret = claim.outlook.risk_at(position) - claim.base
+            else:
+                regret = ticket.regret(kind)
+            if best is None or regret < least or (regret == least and ticket < best):
+                best, least = ticket, regret
         return best
 
     def _ticket(self, object: OpenObject, serial: int) -> Ticket:
@@ -244,12 +256,11 @@ class WaitingRoom:
         self.reasons[reason] += 1
         return ticket
 
-    def _join(
-        self, ticket: Ticket, kinds: frozenset[Kind] | None, but: frozenset[str], group: object
-    ) -> None:
-        line = self._shared.get((kinds, but, group))
+    def _join(self, ticket: Ticket, kinds: Acceptable | None, but: frozenset[str]) -> None:
+        key: object = None if kinds is None else kinds.key, but, _group(ticket.claim)
+        line = self._shared.get(key)
         if line is None:
-            line = self._shared[kinds, but, group] = SharedLine(kinds, but, group)
+            line = self._shared[key] = SharedLine(key, kinds, but)
         line.live += 1
         heapq.heappush(line.heap, ticket)
         ticket.shared = line
@@ -262,8 +273,13 @@ class WaitingRoom:
         ticket.shared = None
         line.live -= 1
         if not line.live:
-            del self._shared[line.kinds, line.but, line.group]
+            del self._shared[line.key]
         elif line.heap[0].object is None:
             heapq.heappop(line.heap)
         elif len(line.heap) > 2 * line.live + 16:
             line.clear_out()
+
+
+def _group(claim: Claim | None) -> object:
+    """Objects of one group have about the same regrets, so a worker weighs only its first."""
+    return None if claim is None else (claim.outlook.place, claim.urgent)

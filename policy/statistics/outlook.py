@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, Final, NamedTuple
+from typing import Any, Final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,13 +11,16 @@ from adasprt.policy.statistics.kinds import Kind, surcharge_of
 from adasprt.policy.tables.lattice import Floats
 
 
-class Tolerance(NamedTuple):
+class Tolerance:
     """How much worse than the best a worker may be."""
 
-    #: The share of `slack` that is allowed.
-    slack: float = 1.0
-    #: How many times their surcharge a worker is let off, in units of risk.
-    leeway: float = 0.0
+    __slots__ = ("leeway", "slack")
+
+    def __init__(self, slack: float = 1.0, leeway: float = 0.0) -> None:
+        #: The share of `slack` that is allowed.
+        self.slack = slack
+        #: How many times their surcharge a worker is let off, in units of risk.
+        self.leeway = leeway
 
 
 USUAL: Final = Tolerance()
@@ -41,13 +44,18 @@ class Kinds:
 
 
 class Acceptable:
-    """Some kinds, best first and as a set."""
+    """Some of a planner's kinds."""
 
-    __slots__ = ("kinds", "ranking")
+    __slots__ = ("key", "kinds", "ranking", "taken")
 
-    def __init__(self, ranking: list[Kind]) -> None:
+    def __init__(self, kinds: Kinds, taken: bytes, ranking: list[Kind]) -> None:
+        self.kinds = kinds
+        #: By position, 1 for each of them.
+        self.taken = taken
+        #: The same, best first.
         self.ranking = ranking
-        self.kinds = frozenset(ranking)
+        #: Equal for equal ones.
+        self.key: object = (kinds, taken)
 
 
 class Outlook:
@@ -71,7 +79,7 @@ class Outlook:
         self.place = place
         #: The risk of deciding now.
         self.stop = stop
-        self._kinds = kinds
+        self.kinds = kinds
         self._risks = risks
         #: A kind is close enough when the best risk on offer is no lower than this.
         self._bars = bars
@@ -85,7 +93,7 @@ class Outlook:
         #: Where a planner may keep the results of `Planner.pays`.
         self.verdicts: dict[tuple[Kind, ...], bool] = {}
         self._usual: dict[int, Acceptable] = {}
-        self._acceptable: dict[tuple[int, Tolerance], Acceptable] = {}
+        self._acceptable: dict[tuple[int, float, float], Acceptable] = {}
 
     def ranked(self, rank: int) -> Kind:
         """The best kind is of rank 0, and the worst of `count` - 1."""
@@ -95,13 +103,16 @@ class Outlook:
 
     def risk(self, kind: Kind) -> float:
         """The risk of going on with a kind. It is infinite for one that was not planned for."""
-        position = self._kinds.positions.get(kind)
-        risk: float = math.inf if position is None else self._risk_at[position]
+        return self.risk_at(self.kinds.positions.get(kind, -1))
+
+    def risk_at(self, position: int) -> float:
+        """`risk` for the kind at a position among the planner's, or at -1."""
+        risk: float = math.inf if position < 0 else self._risk_at[position]
         return risk
 
     def is_decisive(self, kind: Kind) -> bool:
         """Whether a kind's label pays even if it is the last."""
-        return self._decisive[self._kinds.positions[kind]] == 1
+        return self._decisive[self.kinds.positions[kind]] == 1
 
     def ceiling(self, best: Kind, forced: bool) -> float:
         """The highest risk worth taking: unless a label is forced, it must beat stopping."""
@@ -111,22 +122,23 @@ class Outlook:
         """Whether a kind is close enough to a best one whose risk is `lowest`."""
         if tolerance is ANYONE:
             return True
-        bar: float = self._bar_at[self._kinds.positions[kind]]
+        bar: float = self._bar_at[self.kinds.positions[kind]]
         if tolerance is not USUAL:
             bar = _lowered(bar, self.risk(kind), surcharge_of(kind), tolerance)
         return bar <= lowest
 
     def acceptable(self, best: Kind, forced: bool, tolerance: Tolerance) -> Acceptable:
         """The kinds that pay and are close to `best`."""
-        case = 2 * self._kinds.positions[best] + int(forced)
+        case = 2 * self.kinds.positions[best] + int(forced)
         usual = tolerance is USUAL
-        found = self._usual.get(case) if usual else self._acceptable.get((case, tolerance))
+        key = case, tolerance.slack, tolerance.leeway
+        found = self._usual.get(case) if usual else self._acceptable.get(key)
         if found is None:
             found = self._find_acceptable(self.risk(best), self.ceiling(best, forced), tolerance)
             if usual:
                 self._usual[case] = found
             else:
-                self._acceptable[case, tolerance] = found
+                self._acceptable[key] = found
         return found
 
     def _find_acceptable(self, lowest: float, ceiling: float, tolerance: Tolerance) -> Acceptable:
@@ -134,10 +146,8 @@ class Outlook:
         if tolerance is USUAL:
             taken &= self._bars <= lowest
         elif tolerance is not ANYONE:
-            taken &= (
-                _lowered(self._bars, self._risks, self._kinds.surcharges(), tolerance) <= lowest
-            )
-        return Acceptable(self._kinds_at(order[taken[order]]))
+            taken &= _lowered(self._bars, self._risks, self.kinds.surcharges(), tolerance) <= lowest
+        return Acceptable(self.kinds, taken.tobytes(), self._kinds_at(order[taken[order]]))
 
     def _best_first(self) -> NDArray[np.intp]:
         if self._order is None:
@@ -145,7 +155,7 @@ class Outlook:
         return self._order
 
     def _kinds_at(self, positions: NDArray[np.intp]) -> list[Kind]:
-        kinds: list[Kind] = self._kinds.array[positions].tolist()
+        kinds: list[Kind] = self.kinds.array[positions].tolist()
         return kinds
 
 

@@ -89,7 +89,7 @@ class Assign(Routing):
             here = self._best_kind(object, outlook, roster.absent)
             if here is None or outlook.risk(here) > outlook.ceiling(best, forced):
                 reason = self._why_absent(unasked(object, roster.members[best]))
-                return Wait(reason, None, outlook.acceptable(best, forced, ANYONE).kinds)
+                return Wait(reason, None, outlook.acceptable(best, forced, ANYONE))
             # Under a deadline, prices already allow for how seldom a worker is there.
             best = best if object.voters and self._deadlines else here
         tolerance, claim, anyone = USUAL, None, False
@@ -102,7 +102,7 @@ class Assign(Routing):
         acceptable = outlook.acceptable(best, forced, tolerance)
         if (worker := roster.free.first_for(object, acceptable.ranking)) is not None:
             return worker
-        return Wait("busy", None, None if anyone else acceptable.kinds, claim)
+        return Wait("busy", None, None if anyone else acceptable, claim)
 
     def _best_kind(
         self, object: OpenObject, outlook: Outlook, skip: set[str] | None

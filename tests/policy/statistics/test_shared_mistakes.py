@@ -107,7 +107,7 @@ def test_independent_workers_are_planned_for_as_the_papers_tables_do():
         each.for_roster(pool).outlook(0, each.believe(labelled([]))) for each in (shared, plain)
     )
     assert ours.ranked(0) == theirs.ranked(0)
-    assert min(ours.values()) == pytest.approx(min(theirs.values()), rel=0.1)
+    assert ours.risk(ours.ranked(0)) == pytest.approx(theirs.risk(theirs.ranked(0)), rel=0.1)
 
 
 @pytest.mark.parametrize("correct", [lambda plain: plain, corrected])
