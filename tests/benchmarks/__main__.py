@@ -43,6 +43,8 @@ BENCHMARKS = {
         embedded.long_run,
         numerics.em,
         numerics.refit,
+        numerics.refit_share,
+        numerics.stored_models,
         numerics.tables,
         numerics.backtest,
         models.in_flight,
