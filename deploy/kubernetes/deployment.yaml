@@ -74,6 +74,10 @@ spec:
             capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: tmp, mountPath: /tmp}
+            - {name: scratch, mountPath: /data}
       volumes:
         - name: tmp
           emptyDir: {sizeLimit: 64Mi}
+        # Remembered objects, about 100 bytes each. They are read back from Kafka after a restart.
+        - name: scratch
+          emptyDir: {}

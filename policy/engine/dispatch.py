@@ -71,7 +71,7 @@ class Dispatcher:
         """
         roster, waiting = self.roster, self.waiting
         worker = roster.worker(str(event.worker))
-        was_active, kinds = worker.place >= 0, len(roster.members)
+        was_active, kinds = worker.place >= 0, len(roster.kinds.members)
         was_trusted = worker.record.trusted
         if not roster.update(event):
             self.objects.totals.repeats += 1
@@ -89,7 +89,7 @@ class Dispatcher:
         if was_trusted or record.trusted:
             self.follow_trusted()
             waiting.review_all()
-        elif was_active or len(roster.members) != kinds or waiting.reasons["unanswered"]:
+        elif was_active or len(roster.kinds.members) != kinds or waiting.reasons["unanswered"]:
             waiting.review_all()
         return True
 

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import msgspec
 
 from adasprt.policy.engine.dispatch import Dispatcher
+from adasprt.policy.engine.grouping import Grouping
 from adasprt.policy.engine.lines import Wait
 from adasprt.policy.engine.objects import Objects
 from adasprt.policy.engine.roster import Roster
@@ -23,14 +24,20 @@ from adasprt.schemas.stored.state import ClosedObject, Outcome
 from adasprt.schemas.wire.outputs import DecisionReason, Doubt, WithdrawalReason
 
 
-class _Roster(Roster):
-    """Every change was planned for, nobody counted as adding nothing, capacity 0 was inactive."""
+class _Grouping(Grouping):
+    """Every change was planned for, and nobody counted as adding nothing."""
 
     def _twin(self, kind: Kind) -> Kind | None:
         return None
 
-    def _useless_qualities(self) -> frozenset[Kind]:
-        return frozenset()
+    def _adds_nothing(self, quality: Kind) -> bool:
+        return False
+
+
+class _Roster(Roster):
+    """Capacity 0 was inactive."""
+
+    _GROUPING: ClassVar[type[Grouping]] = _Grouping
 
     def _enlist(self, worker: Worker) -> None:
         if worker.record.capacity != 0:

@@ -5,14 +5,15 @@ import math
 import zlib
 from collections import Counter, OrderedDict, deque
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, Final, NamedTuple
+from typing import Any, ClassVar, Final, NamedTuple
 
 from adasprt.policy.engine.attendance import Attendance
 from adasprt.policy.engine.free import FreeWorkers
+from adasprt.policy.engine.grouping import Grouping
 from adasprt.policy.engine.worker import Worker
 from adasprt.policy.open_object import OpenObject
 from adasprt.policy.statistics.base import Statistics
-from adasprt.policy.statistics.kinds import Kind, price_kind, quality_of
+from adasprt.policy.statistics.kinds import Kind, price_kind
 from adasprt.schemas.stored.state import WorkerRecord
 from adasprt.schemas.wire.events import WorkerUpdated
 
@@ -25,8 +26,6 @@ _REST_DOUBLINGS: Final = 4
 _PRESENT_FOR: Final = 120
 #: With this many workers, one more hardly changes when an object stops.
 _TEAM: Final = 10
-#: With fewer kinds, every one that comes or goes is planned for.
-_MANY_KINDS: Final = 32
 #: The kind of every trusted worker. No planner sees it.
 _TRUSTED: Kind = -1
 
@@ -46,8 +45,10 @@ class Tariff(NamedTuple):
 class Roster:
     """Every worker who was announced or has given a label."""
 
+    _GROUPING: ClassVar[type[Grouping]] = Grouping
+
     def __init__(self, statistics: Statistics[Any], partition: int, partitions: int) -> None:
-        self._statistics, self._rules = statistics, statistics.rules
+        self._rules = statistics.rules
         self._partition, self._partitions = partition, partitions
         self.workers: dict[str, Worker] = {}
         self.announced = 0
@@ -57,11 +58,7 @@ class Roster:
         self.trusted: dict[str, Worker] = {}
         #: How many of the announced workers are trusted, active or not.
         self.announced_trusted = 0
-        #: The useful ones' ids by kind. A kind without workers has an entry only beside a `_twin`.
-        self.members: dict[Kind, dict[str, None]] = {}
-        self._vacant: set[Kind] = set()
-        #: The other active ones.
-        self.useless: dict[str, None] = {}
+        self.kinds = self._GROUPING(statistics)
         #: The active ones who are not `present`, and of those the ones who are resting.
         self.absent: set[str] = set()
         self.resting: set[str] = set()
@@ -71,8 +68,6 @@ class Roster:
         self.free = FreeWorkers()
         #: Workers who have become free and were not yet offered the waiting objects.
         self.freed: deque[Worker] = deque()
-        #: Whether the keys of `members` have changed. Whoever follows them resets it.
-        self.kinds_changed = True
         #: A roster arrives one worker at a time, and perhaps by way of other partitions. While it
         #: may be partial, no object stops for want of workers.
         self.partial = True
@@ -151,8 +146,8 @@ class Roster:
 
     def rescore(self, statistics: Statistics[Any]) -> None:
         """Move the active workers to their kinds under a new model, or take new rules."""
-        before, self._statistics = self._statistics, statistics
-        self._change_kinds()
+        before, self.kinds.statistics = self.kinds.statistics, statistics
+        self.kinds.outdate()
         if statistics.rules != self._rules:
             workers = [*self.active, *self.trusted.values()]
             for each in reversed(workers):
@@ -172,7 +167,7 @@ class Roster:
         """Plan at other prices from here on."""
         self.tariff = tariff
         self.priced = self.attendance is not None or tariff.scale > 1
-        self._change_kinds()
+        self.kinds.outdate()
         for worker in (*self.active, *self.trusted.values()):
             self._apply_tariff(worker)
             if len(worker.requests) >= worker.share:
@@ -272,10 +267,9 @@ class Roster:
 
     def announced_kinds(self) -> Iterator[Kind]:
         """The kinds of all announced workers, active or not."""
-        workers = (worker for worker in self.workers.values() if worker.record.announced)
-        return (
-            self._quality(w) + price_kind(w.record.price) for w in workers if not w.record.trusted
-        )
+        for worker in self.workers.values():
+            if worker.record.announced and not worker.record.trusted:
+                yield self.kinds.quality(worker) + price_kind(worker.record.price)
 
     def mean_price(self) -> float:
         """The price of a label from whoever comes."""
@@ -287,24 +281,15 @@ class Roster:
         strangers = len(self.workers) > self.announced or not self.prices
         return max([*self.prices, float(strangers)])
 
-    def _useless_qualities(self) -> frozenset[Kind]:
-        return self._statistics.useless
-
-    def _quality(self, worker: Worker) -> Kind:
-        return self._statistics.qualities.get(worker.id, self._statistics.newcomer)
-
     def _regroup(self, workers: Iterable[Worker | None]) -> None:
-        useless = self._useless_qualities()
         for worker in workers:
-            if worker and worker.place >= 0:
-                quality = self._quality(worker)
-                kind = quality + worker.price_kind
-                if kind != worker.kind or worker.useful == (quality in useless):
-                    free = worker.free
-                    self._leave_kind(worker)
-                    self._join_kind(worker, kind)
-                    if free:
-                        self.free.add(worker)
+            if worker and worker.place >= 0 and self.kinds.is_misplaced(worker):
+                free = worker.free
+                self.free.remove(worker)
+                self.kinds.leave(worker)
+                self.kinds.join(worker)
+                if free:
+                    self.free.add(worker)
 
     def _apply_tariff(self, worker: Worker) -> None:
         """Set a worker's price for planning, and their share of their capacity.
@@ -333,7 +318,7 @@ class Roster:
             self.prices[record.price] += 1
             self.stopped += record.capacity == 0
             self._apply_tariff(worker)
-            self._join_kind(worker, self._quality(worker) + worker.price_kind)
+            self.kinds.join(worker)
             self.absent.add(worker.id)
             self._check_presence(worker)
 
@@ -354,7 +339,8 @@ class Roster:
                 del self.prices[record.price]
             self.stopped -= record.capacity == 0
             self.absent.discard(worker.id)
-            self._leave_kind(worker)
+            self.free.remove(worker)
+            self.kinds.leave(worker)
 
     def _hear(self, worker: Worker) -> None:
         self._heard[worker.id] = self.now
@@ -378,48 +364,6 @@ class Roster:
             if not record.trusted:
                 self.absent.add(worker.id)
             self.free.remove(worker)
-
-    def _join_kind(self, worker: Worker, kind: Kind) -> None:
-        worker.kind, worker.useful = kind, quality_of(kind) not in self._useless_qualities()
-        if not worker.useful:
-            self.useless[worker.id] = None
-        elif kind in self.members:
-            self.members[kind][worker.id] = None
-        elif (twin := self._twin(kind)) is not None:
-            self._join_kind(worker, twin)
-        else:
-            self.members[kind] = {worker.id: None}
-            self._change_kinds()
-
-    def _leave_kind(self, worker: Worker) -> None:
-        self.free.remove(worker)
-        members = self.members[worker.kind] if worker.useful else self.useless
-        del members[worker.id]
-        if worker.useful and not members:
-            self._vacant.add(worker.kind)
-            if self._twin(worker.kind) is None:
-                self._change_kinds()
-
-    def _twin(self, kind: Kind) -> Kind | None:
-        """A kind with workers who are so like these that the plan in force can stay.
-
-        Planning again for everyone who comes or goes would take most of a large job's time. The
-        next model sets every kind right.
-        """
-        if self.kinds_changed or len(self.members) < _MANY_KINDS:
-            return None
-        price = kind - quality_of(kind)
-        for quality in self._statistics.neighbours(quality_of(kind)):
-            if self.members.get(quality + price):
-                return quality + price
-        return None
-
-    def _change_kinds(self) -> None:
-        self.kinds_changed = True
-        for kind in self._vacant:
-            if not self.members[kind]:
-                del self.members[kind]
-        self._vacant.clear()
 
     def _offer(self, worker: Worker) -> None:
         if self._offers and worker.present and len(worker.requests) < worker.share:

@@ -4,6 +4,7 @@ import argparse
 import os
 import platform
 
+from adasprt import compiled
 from tests.benchmarks import (
     classes,
     closed_loop,
@@ -31,6 +32,7 @@ BENCHMARKS = {
         kafka.restore,
         embedded.over_http,
         engine.replay,
+        engine.churn,
         engine.growth,
         engine.swap,
         engine.memory,
@@ -67,7 +69,8 @@ def main():
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(BENCHMARKS):
         parser.error(f"there is no benchmark {', '.join(unknown)}")
-    print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores\n")
+    form = "compiled" if compiled.in_use() else "plain"
+    print(f"Python {platform.python_version()}, {form}, {os.cpu_count()} cores\n")
     print(HEADING)
     with Bench(arguments.scale, arguments.rounds) as bench:
         for name in arguments.names or BENCHMARKS:

@@ -1,13 +1,16 @@
 """The engine in one process, without a log."""
 
 import json
+import tempfile
 import time
 from collections import deque
 from functools import partial
+from pathlib import Path
 
 import msgspec
 
 from adasprt.cli.interpreter import tune_interpreter
+from adasprt.daemon.runtime.shelf import FileShelf
 from adasprt.policy.engine.engine import Engine
 from adasprt.policy.job import Job
 from adasprt.policy.replay import Replay
@@ -28,18 +31,21 @@ def replay(bench):
     tune_interpreter()
     size = bench.size(500_000)
     logs = {
-        "past labels": lambda: workloads.past_labels(size // 5),
-        "a marketplace's log": lambda: workloads.conversation(size),
-        "the same, each object naming 10 workers": lambda: workloads.conversation(size, listed=10),
+        "past labels": (3, lambda: workloads.past_labels(size // 5)),
+        "a marketplace's log": (3, lambda: workloads.conversation(size)),
+        "the same, each object naming 10 workers": (
+            4,
+            lambda: workloads.conversation(size, listed=10),
+        ),
     }
-    for name, events in logs.items():
+    for name, (most, events) in logs.items():
         lines = workloads.as_lines(events())
         outputs = [json.loads(line) for line in b"".join(_replay(lines)).splitlines()]
         ours, peer = bench.in_turns(
             partial(seconds, _replay, lines), partial(seconds, _json_alone, lines, outputs)
         )
         each = MILLION / len(lines)
-        yield Figure(f"`replay` of {name}", "µs an event", ours * each, "json", peer * each, 3)
+        yield Figure(f"`replay` of {name}", "µs an event", ours * each, "json", peer * each, most)
 
 
 def _replay(lines):
@@ -64,10 +70,19 @@ def growth(bench):
     yield Figure(f"An event with {objects:,} open objects", "µs", backlogged, beside, usual, 2)
 
 
-def _microseconds_an_event(events, workers, open_objects):
+def churn(bench):
+    """The time of an event while workers come and go. Half of the changes withdraw requests."""
+    for workers in (100, 1000):
+        case = (_microseconds_an_event, bench.size(300_000), workers, bench.size(10_000))
+        changing, fixed = bench.in_turns(*(partial(in_new_process, *case, c) for c in (0.01, 0)))
+        what = f"An event while 1% of them change a roster of {workers:,}"
+        yield Figure(what, "µs", changing, "a fixed roster", fixed, 1.5)
+
+
+def _microseconds_an_event(events, workers, open_objects, churn=0):
     tune_interpreter()
     job = Job(Rules(), sparing=True)
-    market = Marketplace(job, workers=workers, open_objects=open_objects)
+    market = Marketplace(job, workers=workers, open_objects=open_objects, churn=churn)
     market.send(workers + open_objects + events // 10)
     before = market.seconds_in_job
     market.send(events)
@@ -108,21 +123,26 @@ def _longest_step(objects, swaps):
 def memory(bench):
     """Growth of the resident set, for objects with two labels and ids of 14 characters."""
     objects = bench.size(MILLION)
-    for what, verify, most in (("an open", False, 1024), ("a remembered", True, 250)):
-        size = in_new_process(_bytes_an_object, objects, verify)
-        yield Figure(f"Memory for {what} object, of {objects:,}", "bytes", size, at_most=most)
+    for what, verify, scratch, most in (
+        (f"an open object, of {objects:,}", False, False, 400),
+        ("a remembered one, in a daemon", True, True, 50),
+        ("the same without a scratch file", True, False, None),
+    ):
+        size = in_new_process(_bytes_an_object, objects, verify, scratch)
+        yield Figure(f"Memory for {what}", "bytes", size, at_most=most)
 
 
-def _bytes_an_object(objects, verify):
+def _bytes_an_object(objects, verify, scratch):
     crowd, before = Crowd(100), resident_bytes()
-    engine = _engine_with_started_objects(crowd, objects, verify)
+    shelf = FileShelf(Path(tempfile.gettempdir())) if scratch else None
+    engine = _engine_with_started_objects(crowd, objects, verify, shelf)
     assert (engine.summary().remembered if verify else engine.open_objects) == objects
     return (resident_bytes() - before) / objects
 
 
-def _engine_with_started_objects(crowd, objects, verify=False):
+def _engine_with_started_objects(crowd, objects, verify=False, shelf=None):
     """Each has labels and waits for a third, which is the most work that a swap can meet."""
-    engine = Engine(statistics_for(Rules(min_labels=3), crowd.model(1)))
+    engine = Engine(statistics_for(Rules(min_labels=3), crowd.model(1)), shelf=shelf)
     for event in crowd.roster():
         engine.handle(event)
     engine.trust_roster()

@@ -4,7 +4,7 @@ import json
 import random
 import time
 from collections import deque
-from itertools import chain, count
+from itertools import chain, count, islice
 
 import msgspec
 
@@ -12,7 +12,7 @@ from adasprt.policy.job import Job
 from adasprt.schemas.rules import Rules
 from adasprt.schemas.stored.model import Model, WorkerRates
 from adasprt.schemas.wire.events import LabelSubmitted, ObjectCreated, WorkerUpdated
-from adasprt.schemas.wire.outputs import LabelRequested, ObjectDecided
+from adasprt.schemas.wire.outputs import LabelRequested, LabelWithdrawn, ObjectDecided
 
 
 class Crowd:
@@ -51,20 +51,22 @@ def object_id(number):
 class Marketplace:
     """Announces a roster, answers each request, and posts a new object for each decision.
 
-    With `listed`, each object names that many workers.
+    With `listed`, each object names that many workers. With `churn`, that share of the events has
+    a worker leave or come back, and a tenth of them are gone at a time.
     """
 
-    def __init__(self, job, *, workers=100, open_objects=10_000, listed=0, crowd=None):
+    def __init__(self, job, *, workers=100, open_objects=10_000, listed=0, churn=0, crowd=None):
         self._job, self._crowd, self._listed = job, crowd or Crowd(workers), listed
         self._numbers = count()
         self._queue = deque([*self._crowd.roster(), *(self._new() for _ in range(open_objects))])
+        self._churn, self._gone, self._withdrawn = churn, deque(), set()
         self.seconds_in_job = 0.0
 
     def send(self, events):
         """Send that many events, and return them."""
         sent, queue = [], self._queue
         while len(sent) < events:
-            batch = [queue.popleft() for _ in range(min(len(queue), events - len(sent), 1000))]
+            batch = [*islice(self._ready(), min(events - len(sent), 1000))]
             began = time.process_time()
             outputs = [self._job.handle(event) for event in batch] or [self._job.settle()]
             self.seconds_in_job += time.process_time() - began
@@ -75,7 +77,23 @@ class Marketplace:
                     queue.append(self._crowd.answer(output.object, output.worker, output.request))
                 elif isinstance(output, ObjectDecided):
                     queue.append(self._new())
+                elif isinstance(output, LabelWithdrawn):
+                    self._withdrawn.add(output.request)
         return sent
+
+    def _ready(self):
+        while self._queue:
+            if self._churn and self._crowd.random.random() < self._churn:
+                yield self._come_or_go()
+            elif getattr(event := self._queue.popleft(), "request", None) not in self._withdrawn:
+                yield event
+
+    def _come_or_go(self):
+        crowd, gone = self._crowd, self._gone
+        if len(gone) >= len(crowd.ids) // 10:
+            return WorkerUpdated(worker=gone.popleft(), active=True)
+        gone.append(crowd.random.choice([id for id in crowd.ids if id not in gone]))
+        return WorkerUpdated(worker=gone[-1], active=False)
 
     def _new(self):
         crowd = self._crowd

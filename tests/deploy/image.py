@@ -103,7 +103,9 @@ class Image:
 
     def _run(self, rest):
         # pip needs this machine's settings to reach an index.
-        environment = os.environ | self.environment | {"PIP_COMPILE": "no"}
+        # The build of the compiled modules is left to tests/end_to_end/test_install.py.
+        quick = {"PIP_COMPILE": "no", "ADASPRT_COMPILED": "0"}
+        environment = os.environ | self.environment | quick
         subprocess.run(
             self._inside(rest), shell=True, cwd=self.workdir, env=environment, check=True
         )

@@ -81,6 +81,11 @@ def test_pods_are_confined_and_get_no_service_links(pod):
     assert pod["enableServiceLinks"] is False
 
 
+def test_the_scratch_files_have_a_writable_folder(pod):
+    mounts = {each["mountPath"]: each["name"] for each in pod["containers"][0]["volumeMounts"]}
+    assert {"name": mounts[dict(instructions())["WORKDIR"]], "emptyDir": {}} in pod["volumes"]
+
+
 def test_the_grace_periods_fit_the_slowest_shutdown(pod):
     # aiohttp waits once for open calls, and once more after cancelling them. On Kafka, a writer,
     # the group's offsets, the group and the appender may each take a farewell.

@@ -4,9 +4,12 @@ import json
 import shutil
 import subprocess
 import sys
+import sysconfig
 import tomllib
 import zipfile
+from fnmatch import fnmatch
 from importlib import metadata
+from pathlib import Path
 
 import pytest
 from packaging.requirements import Requirement
@@ -15,10 +18,11 @@ from tests.support import needs
 from tests.support.cli import environment
 
 pytestmark = pytest.mark.timeout(900)
+HEADER = Path(sysconfig.get_path("include"), "Python.h")
 
 
-def run(*command, cwd=None):
-    clean = {name: value for name, value in environment().items() if name != "PYTHONPATH"}
+def run(*command, cwd=None, **more):
+    clean = {name: value for name, value in environment(**more).items() if name != "PYTHONPATH"}
     done = subprocess.run(command, cwd=cwd, env=clean, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
@@ -28,7 +32,7 @@ def run(*command, cwd=None):
 def source(tmp_path_factory):
     """A copy without what an earlier build left, which could hide a file that this one omits."""
     copy = tmp_path_factory.mktemp("source") / "adasprt"
-    built = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "dist")
+    built = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "dist", "*.so")
     shutil.copytree(needs.ROOT, copy, ignore=built)
     return copy
 
@@ -88,19 +92,26 @@ def test_the_wheel_holds_every_module_and_template_and_nothing_else(source, whee
     }
     assert {"adasprt/daemon/http/dashboard/index.html", "adasprt/api/py.typed"} < expected
     with zipfile.ZipFile(wheel) as archive:
-        assert {name for name in archive.namelist() if ".dist-info/" not in name} == expected
+        names = {name for name in archive.namelist() if ".dist-info/" not in name}
+    assert expected <= names
+    assert all(fnmatch(name, "adasprt/compiled/*.so") for name in names - expected)
 
 
 @pytest.mark.parametrize("origin", ["wheel", "git_url"])
 def test_the_demo_runs_outside_the_checkout(origin, request, venv, tmp_path):
+    """The wheel is built where there is a compiler, and the other where there is none."""
     pip = [sys.executable, "-m", "pip", "--python", venv / "bin/python"]
-    said = run(*pip, "install", "--no-compile", request.getfixturevalue(origin))
+    said = run(*pip, "install", "--no-compile", request.getfixturevalue(origin), CC="no-compiler")
     assert "Installing collected packages: adasprt\n" in said
     (empty := tmp_path / "empty").mkdir()
-    where = "import adasprt.api as package; print(package.__file__)"
-    assert run(venv / "bin/python", "-c", where, cwd=empty).startswith(str(venv))
+    ask = "import adasprt.policy, adasprt.compiled as c; print(c.in_use(), c.__file__)"
+    is_compiled, where = run(venv / "bin/python", "-c", ask, cwd=empty).split(" ", 1)
+    assert where.startswith(str(venv))
 
     result = json.loads(run(venv / "bin/adasprt", "demo", "--objects", "200", "--json", cwd=empty))
     assert result["decided"] == result["objects"] == 200
     assert result["accuracy"] > 0.85
     assert not list(empty.iterdir())
+    if origin == "wheel" and not (shutil.which("cc") and HEADER.exists()):
+        needs.missing("needs a C compiler and Python's headers")
+    assert is_compiled == str(origin == "wheel")

@@ -45,7 +45,7 @@ class Assign(Routing):
 
     def _plan(self) -> Planner[Any]:
         roster = self._roster
-        if pool := frozenset(roster.members or roster.announced_kinds()):
+        if pool := frozenset(roster.kinds.members or roster.announced_kinds()):
             return self._statistics.for_roster(pool)
         return self._statistics.for_anyone(roster.mean_price())
 
@@ -61,10 +61,10 @@ class Assign(Routing):
         roster, labels, passed = self._roster, object.voters, object.details.passed
         if not roster.active:
             return NOBODY_ACTIVE
-        if len(roster.active) - len(roster.useless) <= self._cap + len(labels) + len(passed):
-            left = len(unasked(object, chain.from_iterable(roster.members.values())))
+        if len(roster.active) - len(roster.kinds.useless) <= self._cap + len(labels) + len(passed):
+            left = len(unasked(object, chain.from_iterable(roster.kinds.members.values())))
             if not left:
-                return self._last_resort(object, unasked(object, roster.useless), None)
+                return self._last_resort(object, unasked(object, roster.kinds.useless), None)
             outlook = planner.outlook(self._stage(len(labels), left), belief)
         else:
             outlook = planner.outlook(self._cap and len(labels), belief)
@@ -88,7 +88,7 @@ class Assign(Routing):
         if roster.absent:
             here = self._best_kind(object, outlook, roster.absent)
             if here is None or outlook.risk(here) > outlook.ceiling(best, forced):
-                reason = self._why_absent(unasked(object, roster.members[best]))
+                reason = self._why_absent(unasked(object, roster.kinds.members[best]))
                 return Wait(reason, None, outlook.acceptable(best, forced, ANYONE))
             # Under a deadline, prices already allow for how seldom a worker is there.
             best = best if object.voters and self._deadlines else here
@@ -109,7 +109,7 @@ class Assign(Routing):
     ) -> Kind | None:
         for rank in range(outlook.count):
             kind = outlook.ranked(rank)
-            for id in self._roster.members[kind]:
+            for id in self._roster.kinds.members[kind]:
                 if not (object.has_heard(id) or (skip is not None and id in skip)):
                     return kind
         return None
@@ -119,7 +119,7 @@ class Assign(Routing):
         kinds: list[Kind] = []
         for rank in range(outlook.count):
             kind = outlook.ranked(rank)
-            for id in self._roster.members[kind]:
+            for id in self._roster.kinds.members[kind]:
                 if not object.has_heard(id):
                     kinds.append(kind)
                     if len(kinds) > DEPTH:
@@ -141,7 +141,7 @@ class Assign(Routing):
         left = active = [w for id in others if (w := roster.find_active(id)) is not None]
         if not left and not self.can_ask(object):
             return Wait("no_active_worker", others)
-        if not left or (roster.useless and not (left := [w for w in left if w.useful])):
+        if not left or (roster.kinds.useless and not (left := [w for w in left if w.useful])):
             return self._last_resort(object, [worker.id for worker in active], others)
         outlook = planner.outlook(self._stage(len(object.voters), len(left)), belief)
         _best_first(left, outlook)
@@ -152,7 +152,7 @@ class Assign(Routing):
             or (outlook.risk(best) < outlook.stop and planner.pays(outlook, _first_kinds(left)))
         ):
             return self._for_want_of_workers("boundary")
-        if roster.useless and forced and object.purpose is Purpose.AUDIT and object.voters:
+        if roster.kinds.useless and forced and object.purpose is Purpose.AUDIT and object.voters:
             for worker in active:
                 if not worker.useful:
                     worker.risk = math.inf

@@ -49,7 +49,7 @@ class Routing(ABC):
 
     def planner(self) -> Planner[Any]:
         """The planner for today's workers."""
-        if self._planner is None or self._roster.kinds_changed:
+        if self._planner is None or self._roster.kinds.changed:
             return self._plan()
         return self._planner
 
@@ -59,9 +59,9 @@ class Routing(ABC):
         if 0 < self._cap <= count or (count + len(object.details.passed) > FEW and is_full(object)):
             return "max_labels"
         planner = self._planner
-        if planner is None or self._roster.kinds_changed:
+        if planner is None or self._roster.kinds.changed:
             planner = self._planner = self._plan()
-            self._roster.kinds_changed = False
+            self._roster.kinds.changed = False
         belief = self._statistics.believe(object)
         stage = count if self._cap else 0
         settled = planner.settled(stage, belief)

@@ -54,7 +54,7 @@ class Open(Routing):
             return NOBODY_ACTIVE
         out = (
             len(roster.absent)
-            + len(roster.useless)
+            + len(roster.kinds.useless)
             + len(object.voters)
             + len(object.details.passed)
         )
@@ -67,7 +67,7 @@ class Open(Routing):
         if not left:
             return self._used_up(object, others)
         roster = self._roster
-        useful = [id for id in left if id not in roster.useless]
+        useful = [id for id in left if id not in roster.kinds.useless]
         if not useful and len(object.voters) >= self._rules.min_labels:
             return self._for_want_of_workers("boundary")
         left = useful or left
@@ -78,14 +78,14 @@ class Open(Routing):
         roster, labels = self._roster, object.voters
         found = [*labels, *(id for id in object.details.passed if id not in labels)]
         found += [id for id in roster.trusted if id not in found]
-        if roster.useless and object.purpose is not Purpose.AUDIT:
-            left = unasked(object, object.details.workers or roster.useless)
-            useless = [id for id in left if id in roster.useless]
+        if roster.kinds.useless and object.purpose is not Purpose.AUDIT:
+            left = unasked(object, object.details.workers or roster.kinds.useless)
+            useless = [id for id in left if id in roster.kinds.useless]
             if object.details.workers is not None:
                 needed = len(useless) == len(left)
             else:
                 needed = len(labels) < self._rules.min_labels and not any(
-                    id not in found for members in roster.members.values() for id in members
+                    id not in found for members in roster.kinds.members.values() for id in members
                 )
             if not needed:
                 found += useless[:_MOST_EXCLUDED]
