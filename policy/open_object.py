@@ -52,18 +52,32 @@ _NO_DETAILS: Final = _details_of(_PLAIN)
 
 
 @mypyc_attr(acyclic=True)
+class Request:
+    """An object's open request."""
+
+    __slots__ = ("expires", "number", "price", "worker")
+
+    def __init__(self, number: int, worker: str | None, expires: int, price: float) -> None:
+        self.number = number
+        #: None if anyone may answer.
+        self.worker = worker
+        self.expires = expires
+        self.price = price
+
+
+_NO_REQUEST: Final = Request(0, None, 0, 0.0)
+
+
+@mypyc_attr(acyclic=True)
 class OpenObject:
     """The fields of an `OpenRecord`, in less room."""
 
     __slots__ = (
         "_answers",
-        "asked",
         "created",
         "details",
-        "expires",
         "id",
         "opened",
-        "price",
         "purpose",
         "request",
         "sequence",
@@ -80,14 +94,16 @@ class OpenObject:
         #: Only to read, since objects without details share one. `own_details` is for changes.
         self.details = _PLAIN
         self.purpose = Purpose.UNASSIGNED
-        self.request = 0
-        self.asked: str | None = None
-        self.expires = 0
-        self.price = 0.0
+        self.request: Request | None = None
         self.opened = 0
         #: Its place in the waiting room, which alone reads this.
         self.ticket: Any = None
         self.created = False
+
+    @property
+    def asked(self) -> str | None:
+        """The worker who holds its request, if one does."""
+        return None if self.request is None else self.request.worker
 
     def own_details(self) -> Details:
         """The details, to be changed."""
@@ -125,7 +141,7 @@ class OpenObject:
 
     def record(self) -> OpenRecord:
         """As it is stored."""
-        details = self.details
+        details, request = self.details, self.request or _NO_REQUEST
         return OpenRecord(
             self.id,
             self.sequence,
@@ -135,10 +151,10 @@ class OpenObject:
             details.prior,
             self.purpose,
             details.passed,
-            self.request,
-            self.asked,
-            self.expires,
-            self.price,
+            request.number,
+            request.worker,
+            request.expires,
+            request.price,
             self.opened,
             details.due,
             details.lapsed,
@@ -165,8 +181,8 @@ def from_record(record: OpenRecord) -> OpenObject:
     for worker, label in record.labels.items():
         object.add_label(sys.intern(worker), label)
     object.created, object.purpose, object.opened = record.created, record.purpose, record.opened
-    object.request, object.asked = record.request, record.asked
-    object.expires, object.price = record.expires, record.price
+    if record.request:
+        object.request = Request(record.request, record.asked, record.expires, record.price)
     if _details_of(record) != _NO_DETAILS:
         details = object.own_details()
         if record.workers is not None:
@@ -188,3 +204,9 @@ def details_of(object: OpenObject | ClosedObject, *, own: bool = False) -> Detai
     if isinstance(object, OpenObject):
         return object.own_details() if own else object.details
     return object
+
+
+def request_of(object: OpenObject) -> Request:
+    """The request of an object that is known to have one."""
+    assert object.request is not None
+    return object.request

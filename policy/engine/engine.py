@@ -12,6 +12,7 @@ from adasprt.policy.engine.handlers import Handlers
 from adasprt.policy.engine.pacing import Pacing
 from adasprt.policy.engine.shelf import Shelf
 from adasprt.policy.engine.summary import Summary, WorkerTally
+from adasprt.policy.open_object import request_of
 from adasprt.policy.statistics.base import Statistics
 from adasprt.schemas.stored.evidence import Evidence
 from adasprt.schemas.stored.journal import StepRecord
@@ -275,7 +276,8 @@ class Engine:
     def requests_after(self, place: Place) -> Iterator[tuple[Place, LabelRequested]]:
         """The same for the open requests."""
         for object in self._objects.expiries.after(*place[1:]):
-            yield (False, object.expires, object.request), explain.request(self._dispatcher, object)
+            held = request_of(object)
+            yield (False, held.expires, held.number), explain.request(self._dispatcher, object)
 
     def answer_to(self, worker: str, want: str | int) -> AskAnswer | None:
         """The answer to a `work.wanted` that came to this partition, if it is known."""

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 from operator import attrgetter
 
-from adasprt.policy.open_object import OpenObject
+from adasprt.policy.open_object import OpenObject, Request, request_of
 
 
 class Expiries:
@@ -16,18 +16,18 @@ class Expiries:
         self._due: dict[int, dict[str, OpenObject]] = {}
         self._seconds: list[int] = []
 
-    def add(self, object: OpenObject) -> None:
+    def add(self, object: OpenObject, request: Request) -> None:
         """Watch the object's request."""
-        due = self._due.get(object.expires)
+        due = self._due.get(request.expires)
         if due is None:
-            due = self._due[object.expires] = {}
-            heapq.heappush(self._seconds, object.expires)
+            due = self._due[request.expires] = {}
+            heapq.heappush(self._seconds, request.expires)
         due[object.id] = object
         self.count += 1
 
-    def remove(self, object: OpenObject) -> None:
+    def remove(self, object: OpenObject, request: Request) -> None:
         """Stop watching the object's request."""
-        del self._due[object.expires][object.id]
+        del self._due[request.expires][object.id]
         self.count -= 1
 
     def next(self) -> float:
@@ -44,8 +44,8 @@ class Expiries:
     def after(self, second: int, request: int) -> Iterator[OpenObject]:
         """The same by expiry and then number, from behind the given place."""
         for each in sorted(each for each in self._due if each >= second):
-            for object in sorted(self._due[each].values(), key=attrgetter("request")):
-                if each > second or object.request > request:
+            for object in sorted(self._due[each].values(), key=attrgetter("request.number")):
+                if each > second or request_of(object).number > request:
                     yield object
 
     def overdue(self, now: float, most: int) -> list[OpenObject]:

@@ -12,7 +12,7 @@ from adasprt.policy.engine.dispatch import Dispatcher
 from adasprt.policy.engine.pacing import Pacing
 from adasprt.policy.engine.roster import Roster
 from adasprt.policy.engine.summary import Summary, WorkerTally
-from adasprt.policy.open_object import OpenObject, labels_of
+from adasprt.policy.open_object import OpenObject, labels_of, request_of
 from adasprt.schemas.stored.purpose import Purpose
 from adasprt.schemas.stored.state import ClosedObject
 from adasprt.schemas.wire.outputs import LabelRequested
@@ -162,8 +162,8 @@ def brief(parts: Dispatcher, object: OpenObject) -> OpenObjectView:
     due = parts.objects.deadlines.due(object)
     reason, held = "requested", None
     if object.request:
-        id = f"{parts.objects.request_prefix}{object.request}"
-        held = RequestView(id, object.asked, format_seconds(object.expires))
+        id = parts.objects.request_id(object.request)
+        held = RequestView(id, object.asked, format_seconds(object.request.expires))
     else:
         waits_for = parts.waiting.reason_of(object)
         reason = _shown(parts, waits_for) if waits_for else _why_held(parts)
@@ -182,9 +182,9 @@ def request(parts: Dispatcher, object: OpenObject) -> LabelRequested:
     """An object's open request, as it would be published now."""
     return LabelRequested(
         object.id,
-        f"{parts.objects.request_prefix}{object.request}",
+        parts.objects.request_id(request_of(object)),
         object.asked,
-        format_seconds(object.expires),
+        format_seconds(request_of(object).expires),
         parts.objects.statistics.version,
         None if object.asked else parts.routing.exclude(object),
     )

@@ -8,7 +8,7 @@ from adasprt.policy.engine.dispatch import Dispatcher
 from adasprt.policy.engine.lifecycle import ON_EVENT
 from adasprt.policy.engine.size import require_room
 from adasprt.policy.learning.em import UNKNOWN
-from adasprt.policy.open_object import Details, OpenObject, details_of, labelled
+from adasprt.policy.open_object import Details, OpenObject, details_of, labelled, request_of
 from adasprt.schemas.classes import Classes
 from adasprt.schemas.stored.state import ClosedObject
 from adasprt.schemas.wire.decoding import check_classes, label_of
@@ -85,7 +85,9 @@ class Handlers:
         if object is None:
             object = objects.add(id)
         # Under a budget, a label costs what its request was allowed at.
-        agreed = object.price if object.asked == worker and self._purse.limited else None
+        agreed = (
+            request_of(object).price if self._purse.limited and object.asked == worker else None
+        )
         revised, before = event.revision and worker in object.voters, len(object.voters)
         if not self._accept(event, id, object, worker, label, agreed):
             return
@@ -264,7 +266,7 @@ class Handlers:
         if object.asked == worker or (
             object.request
             and object.asked is None
-            and request in (None, f"{objects.request_prefix}{object.request}")
+            and request in (None, objects.request_id(object.request))
         ):
             objects.close_request(object, True)
 

@@ -14,7 +14,7 @@ from adasprt.policy.engine.remembered import Remembered
 from adasprt.policy.engine.roster import Roster
 from adasprt.policy.engine.shelf import Shelf
 from adasprt.policy.engine.worker import Worker
-from adasprt.policy.open_object import OpenObject, details_of, labels_of
+from adasprt.policy.open_object import OpenObject, Request, details_of, labels_of, request_of
 from adasprt.policy.statistics.base import Statistics, Verdict
 from adasprt.schemas import limits
 from adasprt.schemas.errors import InputError
@@ -69,7 +69,7 @@ class Objects:
         self.evidence = Evidence()
         #: Objects to store: open, closed (as bytes), or forgotten (None).
         self.changed: dict[str, OpenObject | bytes | None] = {}
-        self.request_prefix = f"{statistics.rules.job}-{partition}-"
+        self._request_prefix = f"{statistics.rules.job}-{partition}-"
         self.now = self._opening = 0
         #: Whether there has been a deadline or a budget since this engine started.
         self.paced = False
@@ -98,10 +98,10 @@ class Objects:
         self.set_time(now)
         self.remembered.postpone(self.second)
         for object in self.open.values():
-            if object.request:
-                self.expiries.remove(object)
-                object.expires = self._expires
-                self.expiries.add(object)
+            if request := object.request:
+                self.expiries.remove(object, request)
+                request.expires = self._expires
+                self.expiries.add(object, request)
 
     def add(self, id: str, *, to_close: bool = False) -> OpenObject:
         """Open an unknown object."""
@@ -140,38 +140,42 @@ class Objects:
         self, object: OpenObject, worker: Worker | None, price: float, exclude: list[str] | None
     ) -> None:
         """Ask a free worker, or under open routing anyone but those in `exclude`."""
-        totals = self.totals
-        totals.requests = object.request = totals.requests + 1
-        object.expires, object.price = self._expires, price
+        number = self.totals.requests = self.totals.requests + 1
+        request = Request(number, None if worker is None else worker.id, self._expires, price)
+        object.request = request
         self.reserved += price
         if worker is not None:
-            object.asked = worker.id
             self.roster.assign(worker, object)
-        self.expiries.add(object)
+        self.expiries.add(object, request)
         self.changed[object.id] = object
         self.outputs.append(
             LabelRequested(
                 object.id,
-                f"{self.request_prefix}{object.request}",
-                object.asked,
+                self.request_id(request),
+                request.worker,
                 self._expires_at,
                 self.statistics.version,
                 exclude,
             )
         )
 
+    def request_id(self, request: Request) -> str:
+        """As it is published."""
+        return self._request_prefix + str(request.number)
+
     def close_request(self, object: OpenObject, answered: bool) -> None:
         """End the open request, which was withdrawn, or `answered` with a label or a decline."""
-        self.expiries.remove(object)
-        self.reserved = self.reserved - object.price if self.expiries.count else 0.0
-        if object.asked is not None:
-            self.roster.release(self.roster.workers[object.asked], object, answered)
-        object.request, object.asked, object.expires, object.price = 0, None, 0, 0.0
+        request = request_of(object)
+        self.expiries.remove(object, request)
+        self.reserved = self.reserved - request.price if self.expiries.count else 0.0
+        if request.worker is not None:
+            self.roster.release(self.roster.workers[request.worker], object, answered)
+        object.request = None
         self.changed[object.id] = object
 
     def withdraw(self, object: OpenObject, reason: WithdrawalReason) -> None:
         """Take the open request back. Unless its worker is away, they are not asked again."""
-        request = f"{self.request_prefix}{object.request}"
+        request = self.request_id(request_of(object))
         self.outputs.append(LabelWithdrawn(object.id, request, object.asked, reason))
         if object.asked is not None and reason not in ("worker_away", "decided"):
             object.own_details().passed += (object.asked,)

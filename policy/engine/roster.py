@@ -11,7 +11,7 @@ from adasprt.policy.engine.attendance import Attendance
 from adasprt.policy.engine.free import FreeWorkers
 from adasprt.policy.engine.grouping import Grouping
 from adasprt.policy.engine.worker import Worker
-from adasprt.policy.open_object import OpenObject
+from adasprt.policy.open_object import OpenObject, Request
 from adasprt.policy.statistics.base import Statistics
 from adasprt.policy.statistics.kinds import Kind, price_kind
 from adasprt.schemas.stored.state import WorkerRecord
@@ -110,10 +110,10 @@ class Roster:
             self._begin_rest(worker)
         self._enlist(worker)
 
-    def restore_request(self, id: str, object: OpenObject) -> None:
+    def restore_request(self, id: str, object: OpenObject, request: Request) -> None:
         """Take a stored request back. Its worker may by now hold more than their share."""
         worker = self.workers[id]
-        object.asked, object.price = worker.id, object.price or worker.record.price
+        request.worker, request.price = worker.id, request.price or worker.record.price
         worker.requests[object.id] = object
         if len(worker.requests) >= worker.share:
             self.free.remove(worker)

@@ -137,13 +137,13 @@ def _reopen(parts: Dispatcher, objects: list[OpenObject]) -> list[OpenObject]:
         parts.objects.deadlines.add(object)
         parts.objects.paced |= object.details.due > 0
         parts.objects.open_labels += len(object.voters)
-        if object.request:
-            parts.objects.expiries.add(object)
-            if object.asked is not None:
-                parts.roster.restore_request(object.asked, object)
+        if request := object.request:
+            parts.objects.expiries.add(object, request)
+            if request.worker is not None:
+                parts.roster.restore_request(request.worker, object, request)
             else:
-                object.price = object.price or parts.roster.highest_price()
-            parts.objects.reserved += object.price
+                request.price = request.price or parts.roster.highest_price()
+            parts.objects.reserved += request.price
         elif object.voters or (object.purpose and object.details.passed):
             started.append(object)
         else:

@@ -274,6 +274,8 @@ class WaitingRoom:
         line.live -= 1
         if not line.live:
             del self._shared[line.key]
+        elif line.heap[-1].object is None:
+            line.heap.pop()
         elif line.heap[0].object is None:
             heapq.heappop(line.heap)
         elif len(line.heap) > 2 * line.live + 16:

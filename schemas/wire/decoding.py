@@ -21,6 +21,7 @@ from adasprt.schemas.wire.events import (
 from adasprt.schemas.wire.outputs import EventRejected
 
 _decode: Final = msgspec.json.Decoder(Event).decode
+_ALWAYS_SHALLOW: Final[int] = 2 * limits.NESTING
 _TYPES: Final = ", ".join(str(kind.__struct_config__.tag) for kind in Event.__args__)
 # A string that never closes takes the rest with it, which keeps the search linear.
 _STRING: Final = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
@@ -30,7 +31,7 @@ _NOT_BRACKETS: Final = bytes(set(range(256)) - set(b"[]{}"))
 
 def decode_event(data: bytes) -> Event:
     """The event that `data` holds. The error names the field and the cause."""
-    if len(data) > 2 * limits.NESTING:
+    if len(data) > _ALWAYS_SHALLOW:
         if len(data) > limits.EVENT_BYTES:
             raise InputError(f"the event has {len(data)} bytes; the limit is {limits.EVENT_BYTES}")
         check_nesting(data)

@@ -10,7 +10,7 @@ from adasprt.schemas.wire.events import Event, WorkerEvent, WorkerUpdated
 #: is nobody's id.
 ROSTER_COPY: Final = b"\xffroster"
 
-_M = 0x5BD1E995
+_M: Final = 0x5BD1E995
 _WORD: Final = 0xFFFFFFFF
 
 

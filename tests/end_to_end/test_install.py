@@ -7,7 +7,6 @@ import sys
 import sysconfig
 import tomllib
 import zipfile
-from fnmatch import fnmatch
 from importlib import metadata
 from pathlib import Path
 
@@ -37,13 +36,23 @@ def source(tmp_path_factory):
     return copy
 
 
-@pytest.fixture(scope="module")
-def wheel(source, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("wheel")
+def build(source, folder, **settings):
     copy = shutil.copytree(source, folder / "copy")
-    run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", folder, copy)
+    run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", folder, copy, **settings)
     (built,) = folder.glob("*.whl")
     return built
+
+
+@pytest.fixture(scope="module")
+def wheel(source, tmp_path_factory):
+    return build(source, tmp_path_factory.mktemp("wheel"), ADASPRT_COMPILED="0")
+
+
+@pytest.fixture
+def compiled_wheel(source, tmp_path):
+    if not (shutil.which("cc") and HEADER.exists()):
+        needs.missing("needs a C compiler and Python's headers")
+    return build(source, tmp_path / "wheel")
 
 
 @pytest.fixture
@@ -92,14 +101,14 @@ def test_the_wheel_holds_every_module_and_template_and_nothing_else(source, whee
     }
     assert {"adasprt/daemon/http/dashboard/index.html", "adasprt/api/py.typed"} < expected
     with zipfile.ZipFile(wheel) as archive:
-        names = {name for name in archive.namelist() if ".dist-info/" not in name}
-    assert expected <= names
-    assert all(fnmatch(name, "adasprt/compiled/*.so") for name in names - expected)
+        assert {name for name in archive.namelist() if ".dist-info/" not in name} == expected
 
 
-@pytest.mark.parametrize("origin", ["wheel", "git_url"])
+@pytest.mark.parametrize(
+    "origin", ["wheel", "git_url", pytest.param("compiled_wheel", marks=pytest.mark.slow)]
+)
 def test_the_demo_runs_outside_the_checkout(origin, request, venv, tmp_path):
-    """The wheel is built where there is a compiler, and the other where there is none."""
+    """It is installed where there is no compiler."""
     pip = [sys.executable, "-m", "pip", "--python", venv / "bin/python"]
     said = run(*pip, "install", "--no-compile", request.getfixturevalue(origin), CC="no-compiler")
     assert "Installing collected packages: adasprt\n" in said
@@ -112,6 +121,4 @@ def test_the_demo_runs_outside_the_checkout(origin, request, venv, tmp_path):
     assert result["decided"] == result["objects"] == 200
     assert result["accuracy"] > 0.85
     assert not list(empty.iterdir())
-    if origin == "wheel" and not (shutil.which("cc") and HEADER.exists()):
-        needs.missing("needs a C compiler and Python's headers")
-    assert is_compiled == str(origin == "wheel")
+    assert is_compiled == str(origin == "compiled_wheel")

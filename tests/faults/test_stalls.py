@@ -29,10 +29,11 @@ COMMITS_HANG = """
 """
 ENGINE_BLOCKS = """
     import time
-    from adasprt.policy.engine.engine import Engine
-    def never_returns(self, event):
-        time.sleep(600)
-    Engine.handle = never_returns
+    from adasprt.daemon.runtime import partition
+    handle = partition.handle_records
+    def never_returns(*arguments):
+        return time.sleep(600) if arguments[-1] else handle(*arguments)
+    partition.handle_records = never_returns
 """
 
 

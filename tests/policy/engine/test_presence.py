@@ -1,7 +1,14 @@
 """Workers who are away, silent or of no use."""
 
+import random
+
 import pytest
 
+from adasprt.policy.job import Job
+from adasprt.schemas.rules import Rules
+from adasprt.schemas.wire.events import ObjectCreated, WorkerUpdated
+from adasprt.schemas.wire.outputs import LabelRequested, LabelWithdrawn
+from tests.benchmarks.workloads import Crowd
 from tests.policy.engine.harness import Harness, brief, equals
 from tests.support import events
 
@@ -125,3 +132,31 @@ def test_a_worker_who_adds_nothing_is_still_audited_and_can_make_up_min_labels()
     harness.send(events.created("o"))
     harness.answer("o", 1)
     assert harness.requests() == [("o", "good"), ("o", "bad")]
+
+
+@pytest.mark.parametrize("classes", [2, 4])
+def test_a_large_roster_that_keeps_changing_leaves_no_object_stuck(classes):
+    """Such a roster keeps its plan while workers come and go."""
+    job, chance = Job(Rules(classes=tuple(map(str, range(classes))))), random.Random(classes)
+    crowd = Crowd(300, seed=classes)
+    active, open_requests, decided = set(crowd.ids), {}, set()
+
+    def send(event):
+        for output in job.handle(event) + job.settle():
+            if isinstance(output, LabelRequested):
+                assert output.worker in active
+                assert open_requests.setdefault(output.object, output) is output
+            elif isinstance(output, LabelWithdrawn):
+                del open_requests[output.object]
+            else:
+                decided.add(output.object)
+
+    for event in (*crowd.roster(), *(ObjectCreated(object=f"o{n}") for n in range(2000))):
+        send(event)
+    while open_requests:
+        request = open_requests.pop(next(iter(open_requests)))
+        send(crowd.answer(request.object, request.worker, request.request))
+        if chance.random() < 0.1:
+            active ^= {worker := chance.choice(crowd.ids)}
+            send(WorkerUpdated(worker=worker, active=worker in active))
+    assert len(decided) == 2000

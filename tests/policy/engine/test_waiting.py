@@ -1,6 +1,8 @@
 """The waiting room's shortcuts, against weighing every object afresh."""
 
+import gc
 import random
+import sys
 from collections import Counter
 
 import pytest
@@ -54,3 +56,18 @@ def test_no_object_waits_that_could_move(seed):
         )
         waited += len(parked)
     assert waited > 300
+
+
+def test_a_dropped_engine_frees_its_waiting_objects():
+    """Their cycles are hidden from the garbage collector, and a partition may move many times."""
+
+    def blocks_after_a_job():
+        job = Harness(equals(3), capacity=1, min_labels=3)
+        job.send(*(events.label(f"started{n}", "w1", 1) for n in range(2000)))
+        job.send(*(events.created(f"new{n}") for n in range(2000)))
+        del job
+        gc.collect()
+        return sys.getallocatedblocks()
+
+    before = blocks_after_a_job()
+    assert blocks_after_a_job() - before < 1000
