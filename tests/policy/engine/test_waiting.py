@@ -8,7 +8,7 @@ from collections import Counter
 import pytest
 
 from adasprt.policy.engine.lines import Wait
-from tests.policy.engine.harness import Harness
+from tests.policy.engine.harness import Harness, equals
 from tests.support import events
 
 
