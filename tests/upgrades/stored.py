@@ -58,7 +58,10 @@ async def dump_topics(log_settings):
 
 
 async def load_topics(log_settings, lines):
-    """Put the records back at their offsets. Each gap was the marker of one transaction."""
+    """Put the records back at their offsets. Each gap was the marker of one transaction.
+
+    Before the first may stand an aborted record and its marker for each time a daemon caught up.
+    """
     runs = defaultdict(list)
     for topic, partition, offset, key, value in map(json.loads, lines.splitlines()):
         stream = runs[Topic(topic), partition]
@@ -68,6 +71,9 @@ async def load_topics(log_settings, lines):
     log = await open_log(load_settings(log_settings))
     try:
         writer = await log.writer("sample")
+        for where, stream in runs.items():
+            for _ in range(stream[0][0][0] // 2):
+                await writer.catch_up(*where)
         for turn in range(max(map(len, runs.values()))):
             writes = [
                 Write(*where, [record[1:] for record in stream[turn]])

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import re
 import shutil
 from collections import Counter
 
@@ -47,6 +48,10 @@ def test_the_kafka_topics_open_whole_and_their_job_goes_on(sample, broker, job):
     topics = (sample / "topics.jsonl").read_text()
     asyncio.run(load_topics(settings, topics))
     assert asyncio.run(dump_topics(settings)) == topics
+    if sample.name != "0.1.0":
+        # Later releases know their topics, and ask before they take a copy of them.
+        refusal = adasprt("run", *flags(**settings, http_port=0), code=2).stderr
+        settings["kafka_accept_topics"] = re.search(r"kafka_accept_topics=(\w+)", refusal)[1]
     go_on(settings, json.loads((sample / "kafka.json").read_text()))
 
 
@@ -60,6 +65,7 @@ def go_on(settings, stored):
         found = facts(daemon, stored["labels"])
         assert found["labels"] == stored["labels"]
         assert found["workers"] == stored["workers"]
+        assert holds(daemon.get("/v1/settings"), stored.get("live", {}))
         for name in totals.keys() - {"open", "decided"}:
             assert found["totals"][name] == totals[name], name
         for feed, published in outputs.items():
@@ -87,10 +93,13 @@ def go_on(settings, stored):
 
 def test_the_recorded_log_replays_whole(sample):
     lines = (sample / "recorded.jsonl").read_bytes().splitlines()
-    totals = json.loads((sample / "embedded.json").read_text())["totals"]
+    stored = json.loads((sample / "embedded.json").read_text())
+    totals = stored["totals"]
     replay = Replay(Rules())
     outputs = [msgspec.to_builtins(o) for step in replay.run(enumerate(lines, 1)) for o in step]
     assert (replay.recorded, replay.unread) == (True, 0)
+    published = [output for feed in stored["outputs"].values() for output in feed]
+    assert sorted(map(json.dumps, outputs)) == sorted(map(json.dumps, published))
     assert len(events.of_type(outputs, "event.rejected")) == totals["dead_letters"]
     decisions = events.of_type(outputs, "object.decided")
     decided = {decision["object"] for decision in decisions}
@@ -102,9 +111,12 @@ def test_the_recorded_log_replays_whole(sample):
         assert listed == given[: len(listed)]
 
 
-def test_the_model_file_opens_whole(sample):
-    stored = json.loads((sample / "model.json").read_text())
-    found = json.loads(encode_model(read_model(sample / "model.json")))
+@pytest.mark.parametrize(
+    "path", sorted(SAMPLES.glob("*/model*.json")), ids=lambda path: "/".join(path.parts[-2:])
+)
+def test_a_model_file_opens_whole(path):
+    stored = json.loads(path.read_text())
+    found = json.loads(encode_model(read_model(path)))
     del stored["format"]
     workers = zip(found.pop("workers"), stored.pop("workers"), strict=True)
     assert all(holds(*pair) for pair in workers)

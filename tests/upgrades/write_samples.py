@@ -22,10 +22,14 @@ from tests.upgrades.stored import JOB, KAFKA_JOB, SAMPLES, dump_topics, facts
 
 CLASSES = JOB["classes"].split(",")
 OBJECTS = [*(f"o{number}" for number in range(24)), "https://example.org/naïve?id=7"]
+LIVE = {"budget": 1000.0, "max_labels": 5}
 BEGINNING = [
     *(events.worker(f"w{number}") for number in range(5)),
     events.worker("dear", price=2.5, capacity=4),
     events.worker("gone", active=False),
+    events.worker("asleep", away=True),
+    events.created("o6", due="2100-01-01T00:00:00Z"),
+    events.label("o7", "passer-by", "spam", strength=0.5, revision=1),
     events.created("o0", workers=["w0", "w1", "dear"]),
     events.created("o1", prior={"spam": 0.9}),
     events.label("o2", "passer-by", "ham"),
@@ -53,6 +57,7 @@ def run_halfway(log_settings):
     """Leave a job with some objects decided and the others waiting for an answer."""
     asyncio.run(append_junk(log_settings))
     with DaemonProcess(**log_settings, warmup_objects=4, warmup_labels=4) as daemon:
+        assert daemon.call("/v1/settings", LIVE, method="PATCH")[0] == 200
         daemon.post(BEGINNING)
         page = {"cursor": ""}
         while (status := daemon.status())["decided"] < 10 or not status["model"]:
@@ -62,7 +67,7 @@ def run_halfway(log_settings):
         seen = []
         eventually(lambda: seen.append(facts(daemon, OBJECTS)) or seen[-20:] == [seen[-1]] * 20)
         unread = daemon.get("/v1/requests", after=page["cursor"])["events"]
-        known = seen[-1] | {"cursor": page["cursor"], "after the cursor": unread}
+        known = seen[-1] | {"cursor": page["cursor"], "after the cursor": unread, "live": LIVE}
         assert known["totals"]["open"] >= 5
         assert daemon.stop() == 0
     return json.dumps(known) + "\n"
@@ -90,6 +95,8 @@ def write(folder, scratch):
     adasprt(
         "fit", labels, "--truth", truth, "--classes", JOB["classes"], "-o", folder / "model.json"
     )
+    more = f"{JOB['classes']},fraud"
+    adasprt("fit", labels, "--classes", more, "-o", folder / "model-of-three-classes.json")
 
 
 if __name__ == "__main__":
