@@ -78,6 +78,6 @@ spec:
       volumes:
         - name: tmp
           emptyDir: {sizeLimit: 64Mi}
-        # Remembered objects, about 100 bytes each. They are read back from Kafka after a restart.
+        # Remembered objects, compressed. They are read back from Kafka after a restart.
         - name: scratch
           emptyDir: {}

@@ -30,6 +30,7 @@ BENCHMARKS = {
         kafka.backlog,
         latency.latency,
         kafka.restore,
+        kafka.remembering,
         embedded.over_http,
         engine.replay,
         engine.churn,

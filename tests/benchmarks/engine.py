@@ -1,16 +1,13 @@
 """The engine in one process, without a log."""
 
 import json
-import tempfile
 import time
 from collections import deque
 from functools import partial
-from pathlib import Path
 
 import msgspec
 
 from adasprt.cli.interpreter import tune_interpreter
-from adasprt.daemon.runtime.shelf import FileShelf
 from adasprt.policy.engine.engine import Engine
 from adasprt.policy.job import Job
 from adasprt.policy.replay import Replay
@@ -123,26 +120,24 @@ def _longest_step(objects, swaps):
 def memory(bench):
     """Growth of the resident set, for objects with two labels and ids of 14 characters."""
     objects = bench.size(MILLION)
-    for what, verify, scratch, most in (
-        (f"an open object, of {objects:,}", False, False, 400),
-        ("a remembered one, in a daemon", True, True, 50),
-        ("the same without a scratch file", True, False, None),
+    for what, verify, most in (
+        (f"an open object, of {objects:,}", False, 400),
+        ("a remembered one, with no scratch file", True, 50),
     ):
-        size = in_new_process(_bytes_an_object, objects, verify, scratch)
+        size = in_new_process(_bytes_an_object, objects, verify)
         yield Figure(f"Memory for {what}", "bytes", size, at_most=most)
 
 
-def _bytes_an_object(objects, verify, scratch):
+def _bytes_an_object(objects, verify):
     crowd, before = Crowd(100), resident_bytes()
-    shelf = FileShelf(Path(tempfile.gettempdir())) if scratch else None
-    engine = _engine_with_started_objects(crowd, objects, verify, shelf)
+    engine = _engine_with_started_objects(crowd, objects, verify)
     assert (engine.summary().remembered if verify else engine.open_objects) == objects
     return (resident_bytes() - before) / objects
 
 
-def _engine_with_started_objects(crowd, objects, verify=False, shelf=None):
+def _engine_with_started_objects(crowd, objects, verify=False):
     """Each has labels and waits for a third, which is the most work that a swap can meet."""
-    engine = Engine(statistics_for(Rules(min_labels=3), crowd.model(1)), shelf=shelf)
+    engine = Engine(statistics_for(Rules(min_labels=3), crowd.model(1)))
     for event in crowd.roster():
         engine.handle(event)
     engine.trust_roster()

@@ -12,7 +12,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from adasprt.schemas.wire.events import ObjectCreated
 from tests.benchmarks import jobs, workloads
-from tests.benchmarks.measuring import Figure
+from tests.benchmarks.measuring import Figure, nameless_bytes, peak_bytes, resident_bytes
 from tests.benchmarks.peers import PARTITIONS
 
 
@@ -107,3 +107,30 @@ async def _read_state(settings):
                 for record in records:
                     state[record.key] = record.value
         return time.monotonic() - began
+
+
+def remembering(bench):
+    """What a real daemon holds for each further object that it has decided, on two labels."""
+    first, more, crowd = bench.size(500_000), bench.size(2_000_000), workloads.Crowd(100)
+    settings = jobs.new_job(bench) | {"min_labels": 2, "max_labels": 2}
+
+    def resident_after(daemon, numbers):
+        for start in numbers[::100_000]:
+            ids = map(workloads.object_id, range(start, min(start + 100_000, numbers.stop)))
+            labels = [crowd.answer(id, w) for id in ids for w in crowd.random.sample(crowd.ids, 2)]
+            jobs.append(settings, jobs.keyed(labels))
+        jobs.wait_for(daemon, lambda status: status["decided"] == numbers.stop)
+        return resident_bytes(daemon.process.pid)
+
+    with jobs.daemons(1, settings) as (daemon,):
+        empty = resident_bytes(daemon.process.pid)
+        before = resident_after(daemon, range(first))
+        after = resident_after(daemon, range(first, first + more))
+        disk = nameless_bytes(daemon.process.pid)
+        daemon.stop()
+    with jobs.daemons(1, settings) as (daemon,):
+        peak = peak_bytes(daemon.process.pid)
+    what = f"Memory for a remembered object in a daemon, over {more:,}"
+    yield Figure(what, "bytes", (after - before) / more, at_most=50)
+    yield Figure("Its part of the scratch files", "bytes", disk / (first + more))
+    yield Figure("Its part of the peak of a restart", "bytes", (peak - empty) / (first + more))

@@ -99,6 +99,17 @@ def resident_bytes(pid=None):
     return 1024 * int(subprocess.check_output(["ps", "-o", "rss=", "-p", str(pid or os.getpid())]))
 
 
+def peak_bytes(pid):
+    """The largest resident set so far. It needs Linux, as does the next."""
+    return 1024 * int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0])
+
+
+def nameless_bytes(pid):
+    """The size of the files that a process has open, and that have no name."""
+    files = [path.stat() for path in Path(f"/proc/{pid}/fd").iterdir() if path.is_file()]
+    return sum(file.st_size for file in files if not file.st_nlink)
+
+
 def in_new_process(function, *arguments):
     """The result of a call that starts with a clean heap."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
@@ -28,7 +29,10 @@ from adasprt.daemon.settings import Settings
 
 #: Seconds for which the brokers may be out of reach at the start.
 _START_SECONDS = 7.0
-_RESTORE_RECORDS = 100_000
+_RESTORE_RECORDS = 5000
+#: States of more keys are read one at a time. A record takes ten times the memory that it will
+#: once it is restored, so a daemon that starts could not hold those of all its partitions.
+_LARGE_STATE = 10_000
 
 
 class KafkaLog(Log):
@@ -45,6 +49,7 @@ class KafkaLog(Log):
         self._appender = Appender(cluster)
         self._held: set[Writer | Membership] = set()
         self._closing = False
+        self._large_state = asyncio.Lock()
 
     @classmethod
     async def open(cls, settings: Settings, clock: Clock, *, read_only: bool) -> Self:
@@ -109,10 +114,17 @@ class KafkaLog(Log):
             if reader.positions == before:
                 raise failures.PassingError("an open transaction holds it back")
 
+        async def read(most_keys: float) -> bool:
+            """True if that was all."""
+            action = f"restore {self._cluster.names[Topic.STATE]}, partition {partition}"
+            while reader.positions[partition] < end and len(state) <= most_keys:
+                await failures.persist(action, advance)
+            return reader.positions[partition] >= end
+
         try:
-            while reader.positions[partition] < end:
-                name = self._cluster.names[Topic.STATE]
-                await failures.persist(f"restore {name}, partition {partition}", advance)
+            if not await read(_LARGE_STATE):
+                async with self._large_state:
+                    await read(math.inf)
         finally:
             await reader.close()
         return state

@@ -56,6 +56,16 @@ async def test_a_dead_daemons_transaction_is_passed_over_once_fenced(log, broker
     assert reader.positions[0] == (await log.ends(REQUESTS))[0] == 6
 
 
+async def test_large_states_are_read_one_at_a_time_and_a_small_one_does_not_wait(log):
+    records = [(b"%d" % number, b"v") for number in range(25_000)]
+    await (await log.writer("0")).commit([Write(STATE, 0, records), Write(STATE, 1, records[:9])])
+    async with log._large_state:
+        large = asyncio.create_task(log.state(0))
+        assert await log.state(1) == dict(records[:9])
+        assert not (await asyncio.wait([large], timeout=1))[0]
+    assert await large == dict(records)
+
+
 async def test_restoring_waits_for_commits_behind_an_open_transaction(log, opened, broker, job):
     outside.leave_transaction_open(broker, f"{job}.refit", f"{job}.state", b"dead", b"")
     await (await log.writer("0")).commit([Write(STATE, 0, [(b"k", b"v")])])
