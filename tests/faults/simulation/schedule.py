@@ -75,8 +75,8 @@ class Schedule:
         self._market.pulls = self._settings["routing"] == "pull"
         self._size = random.randint(1, 2)
         self.nodes, self._all_nodes, self._armed = [], [], {}
-        #: The live settings that were acknowledged, and the requests made when all last asked.
-        self._changed, self._requests = {}, None
+        #: The live settings that were acknowledged, and where the job stood when all last asked.
+        self._changed, self._progress = {}, None
         self.commits, self.faults = 0, Counter()
 
     def run(self):
@@ -218,12 +218,16 @@ class Schedule:
                     assert not late, overview.status()
 
     def _asks_again(self, overview):
-        """Under pull, a job is at rest only once all have asked, and been refused."""
+        """Under pull, a job is at rest only once all have asked, and been refused.
+
+        A partition that is taken over afterwards has not heard them, and takes them to be away.
+        """
         status = overview.status()
-        settled = status.waiting.keys() <= _LASTING_REASONS and status.requests == self._requests
+        progress = status.requests, dict(self.broker.writers)
+        settled = status.waiting.keys() <= _LASTING_REASONS and progress == self._progress
         if not self._market.pulls or not status.open or settled:
             return False
-        self._requests = status.requests
+        self._progress = progress
         self._market.ask_all()
         return True
 
