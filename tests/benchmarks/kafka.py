@@ -110,8 +110,11 @@ async def _read_state(settings):
 
 
 def remembering(bench):
-    """What a real daemon holds for each further object that it has decided, on two labels."""
-    first, more, crowd = bench.size(500_000), bench.size(2_000_000), workloads.Crowd(100)
+    """What a real daemon holds for each further object that it has decided, on two labels.
+
+    Buffers and the refit take the first million objects to reach their size, and vary by 50 MB.
+    """
+    first, more, crowd = bench.size(1_000_000), bench.size(4_000_000), workloads.Crowd(100)
     settings = jobs.new_job(bench) | {"min_labels": 2, "max_labels": 2}
 
     def resident_after(daemon, numbers):
