@@ -56,6 +56,7 @@ BENCHMARKS = {
         commands.start_up,
         commands.tenfold,
         studio.studio_speed,
+        studio.studio_spread,
         studio.studio_seeds,
         studio.studio_labels,
     )

@@ -2,15 +2,20 @@
 
 import asyncio
 import os
+import random
 import statistics
 import tempfile
 import time
 from datetime import datetime
 from pathlib import Path
 
+from adasprt.cli.connect.label_studio import _PER_ANNOTATOR
 from adasprt.connectors.studio.api import Studio
 from adasprt.connectors.studio.watching import Watcher
+from adasprt.policy.job import Job
+from adasprt.schemas.rules import Rules
 from tests.benchmarks.measuring import Figure
+from tests.policy.marketplace import Market
 from tests.support.daemon import DaemonProcess, eventually
 from tests.support.studio.job import Connector, labelling, simulated, truth_of
 from tests.support.studio.people import Annotator, Owner
@@ -70,6 +75,28 @@ def studio_seeds(bench):
             with StandIn() as server:
                 runs.append(label(server, bench.size(1000), flags, seed, pace=0.05, poll=0.1))
         yield from _figures(f"in the stand-in, over {len(runs)} seeds", mode, runs)
+
+
+def studio_spread(bench):
+    """The second mode's settings on the engine alone, which is quick enough for many seeds."""
+    for cost in (Rules().cost, 0.025):
+        rules = Rules(**_PER_ANNOTATOR, ask_again=True, cost=cost)
+        runs = [_without_server(rules, bench.size(1000), seed) for seed in range(80)]
+        what = f"the engine alone at cost {cost}, over {len(runs)} seeds"
+        yield from _figures(what, "A project each", runs)
+        for unit, column in zip(("points", "labels"), zip(*runs, strict=True), strict=True):
+            yield Figure("A standard deviation between them", unit, statistics.stdev(column))
+
+
+def _without_server(rules, tasks, seed):
+    chance = random.Random(seed)
+    truth = {f"task-{number}": chance.randrange(2) for number in range(tasks)}
+    team = {f"annotator-{right}": right for right in ACCURACIES}
+    market = Market(Job(rules), lambda task, who: truth[task] ^ (chance.random() > team[who]), seed)
+    market.announce(team)
+    market.post(truth)
+    market.run()
+    return 100 * market.accuracy(truth), len(market.requests) / tasks
 
 
 def studio_speed(bench):
