@@ -39,7 +39,10 @@ def test_a_file_sorted_by_worker_gives_the_rates_across_a_kill(log_settings):
 
 def test_a_refit_that_falls_far_behind_says_so_and_catches_up(tmp_path):
     slow = """
+        import time
         from adasprt.daemon.runtime import refit
+        digest = refit.Learner.digest
+        refit.Learner.digest = lambda learner: time.sleep(1) or digest(learner)
         refit._MOST_BEHIND = -60
         refit.Learner.rested = lambda learner, seconds: seconds > 2
     """
