@@ -73,7 +73,7 @@ def test_handing_back_brings_the_last_answers_home(site, tmp_path):
         steering(site, job, project, per_annotator=True, annotators=ann.email.upper()),
     ):
         own = eventually(lambda: owner.project_of(ann, project))
-        eventually(lambda: len(owner.tasks(own)) == 2)
+        eventually(lambda: [copy["is_labeled"] for copy in owner.tasks(own)] == [False, False])
     ann.submit(ann.next_task(own)["id"], "spam")
     run(site, project, tmp_path, "--hand-back")
     assert sorted(map(answers, owner.tasks(project))) == [[], [(ann.id, "spam")]]
