@@ -180,11 +180,12 @@ def brief(parts: Dispatcher, object: OpenObject) -> OpenObjectView:
 
 def request(parts: Dispatcher, object: OpenObject) -> LabelRequested:
     """An object's open request, as it would be published now."""
+    held = request_of(object)
     return LabelRequested(
         object.id,
-        parts.objects.request_id(request_of(object)),
+        parts.objects.request_id(held),
         object.asked,
-        format_seconds(request_of(object).expires),
+        format_seconds(held.expires),
         parts.objects.statistics.version,
         None if object.asked else parts.routing.exclude(object),
     )

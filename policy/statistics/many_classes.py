@@ -187,7 +187,7 @@ class ManyClasses(Statistics[Posterior]):
 
     def _path(self, object: OpenObject) -> list[Floats]:
         """In proportion to the posterior before any label, and after each."""
-        joint = self.confusions.prior if object.details.prior is None else self.prior(object)
+        joint = self.prior(object)
         path, columns = [joint], self._columns
         if len(object.voters) > _SAFE_PRODUCT or object.details.strengths:
             steps = [joint, *(self.likelihood(*answer) for answer in object.labels().items())]

@@ -52,9 +52,7 @@ class TwoClasses(Statistics[float]):
 
     def believe(self, object: OpenObject) -> float:
         """The sum of the prior's log-odds and the labels' weights."""
-        total = (
-            self.prior_log_odds if object.details.prior is None else _log_odds(object.details.prior)
-        )
+        total = self._prior(object)
         for place in range(len(object.voters)):
             total += self._weight(object, place)
         if object.details.strengths:
@@ -69,9 +67,7 @@ class TwoClasses(Statistics[float]):
 
     def sides(self, object: OpenObject) -> tuple[int, float, float]:
         """For the second class. A strength counts apart from its label."""
-        prior = (
-            self.prior_log_odds if object.details.prior is None else _log_odds(object.details.prior)
-        )
+        prior = self._prior(object)
         total, size = prior, abs(prior)
         for place in range(len(object.voters)):
             weight = self._weight(object, place)
@@ -92,15 +88,17 @@ class TwoClasses(Statistics[float]):
         label, terms = int(lead > _TIE), self._weigh(object)[1]
         return Verdict(label, chance if label else 1 - chance, terms, abs(lead) <= _TIE)
 
+    def _prior(self, object: OpenObject) -> float:
+        own = object.details.prior
+        return self.prior_log_odds if own is None else _log_odds(own)
+
     def _weight(self, object: OpenObject, place: int) -> float:
         first, second = self.weights.get(object.voters[place], self._unmeasured)
         return second if object.answer(place) else first
 
     def _weigh(self, object: OpenObject) -> tuple[float, list[int]]:
         """The log-odds, and their terms in thousandths."""
-        total = (
-            self.prior_log_odds if object.details.prior is None else _log_odds(object.details.prior)
-        )
+        total = self._prior(object)
         terms = [int(1000 * total)]
         for place in range(len(object.voters)):
             weight = self._weight(object, place)
